@@ -1,0 +1,80 @@
+package check
+
+import (
+	"net/netip"
+	"strings"
+
+	"chkmail/policydb"
+)
+
+// Resolve is what the MTA found when it looked up the client's name.
+type Resolve uint8
+
+// The outcomes of a reverse lookup.
+const (
+	ResolveOK     Resolve = iota
+	ResolveFail           // no name
+	ResolveForged         // the name does not lead back to the address
+	ResolveTemp           // DNS did not answer
+)
+
+// Client is the other end of the SMTP connection.
+type Client struct {
+	policydb.Client
+	Port    uint16
+	Resolve Resolve
+	Helo    string
+	Login   string
+	History History
+	// DNSListed is set when a DNS block list names the client.
+	DNSListed bool
+	// BadHelo and ForgedHelo grade the HELO name: malformed, or claiming to be someone else.
+	BadHelo, ForgedHelo bool
+}
+
+// History is what the client did in the last hours.
+type History struct {
+	BadRecipients, EmptyConnections, Traps, Viruses, BadMX int64
+	SpamRun                                                int64 // spam since its last clean message
+	Listings                                               int64 // automatic listings in the last days
+}
+
+// Key is what the client is counted by: its IPv4 address, or its IPv6 /64.
+func (c *Client) Key() string { return AddressKey(c.IP) }
+
+// AddressKey is Client.Key for a bare address.
+func AddressKey(ip netip.Addr) string {
+	if ip = ip.Unmap(); ip.Is6() {
+		return NetworkKey(ip)
+	}
+	return ip.String()
+}
+
+// NetworkKey is the /24 or /64 around an address.
+func NetworkKey(ip netip.Addr) string {
+	bits := 64
+	if ip = ip.Unmap(); ip.Is4() {
+		bits = 24
+	}
+	network, _ := ip.Prefix(bits) // the length suits the family
+	return network.String()
+}
+
+// Mail is one SMTP transaction so far. Addresses are lower-case, without brackets.
+type Mail struct {
+	Sender     string   // "" for a bounce
+	Recipients []string // those accepted so far
+	Size       int64    // as announced, and at the end as received
+	// SPF is the result word of RFC 7208 once the SPF check has decided, else "".
+	SPF string
+	// SPFDomain is the domain that SPF was asked about.
+	SPFDomain string
+}
+
+// Domain returns what follows the last "@" of an address.
+func Domain(address string) string {
+	if at := strings.LastIndexByte(address, '@'); at >= 0 {
+		return address[at+1:]
+	}
+	return ""
+}

@@ -1,0 +1,100 @@
+package check
+
+import (
+	"context"
+	"time"
+
+	"chkmail/internal/store"
+	"chkmail/internal/verdict"
+)
+
+// Request is one phase of one connection, as the checks see it.
+type Request struct {
+	Now       time.Time
+	Phase     verdict.Phase
+	Client    *Client
+	Mail      *Mail   // nil before MAIL
+	Recipient string  // at RCPT
+	Weight    float64 // the envelope weight so far; it changes between Decides
+
+	asked, writes []*store.Op
+	reserved      []reservation
+	lookups       lookups
+}
+
+type keeping uint8
+
+const (
+	undo keeping = iota
+	keepIfDelivered
+	keep
+)
+
+type reservation struct {
+	op      *store.Op
+	keeping keeping
+}
+
+// Ask queues a read, from Start. Its result is there when Decide runs.
+func (r *Request) Ask(op *store.Op) *store.Op {
+	r.asked = append(r.asked, op)
+	return op
+}
+
+// Reserve is Ask for a Count or a Join, which is undone unless Decide keeps it.
+func (r *Request) Reserve(op *store.Op) *store.Op {
+	r.reserved = append(r.reserved, reservation{op: op})
+	return r.Ask(op)
+}
+
+// Keep lets a reservation stand whatever becomes of the mail.
+func (r *Request) Keep(op *store.Op) { r.setKeeping(op, keep) }
+
+// KeepIfDelivered lets a reservation stand unless the mail is refused, now or later.
+func (r *Request) KeepIfDelivered(op *store.Op) { r.setKeeping(op, keepIfDelivered) }
+
+func (r *Request) setKeeping(op *store.Op, how keeping) {
+	for i := range r.reserved {
+		if r.reserved[i].op == op {
+			r.reserved[i].keeping = how
+		}
+	}
+}
+
+// Write queues writes, from Decide. They are made before the client is answered.
+func (r *Request) Write(ops ...*store.Op) { r.writes = append(r.writes, ops...) }
+
+// Lookup queues DNS work, from Start, and returns the function with which
+// Decide waits for it. The first wait sets off all the phase's lookups at
+// once. work must return when its context ends.
+func (r *Request) Lookup(work func(ctx context.Context)) (wait func()) { return r.lookups.add(work) }
+
+// The rest is for whoever runs checks.
+
+// Asked returns the operations of the first round trip.
+func (r *Request) Asked() []*store.Op { return r.asked }
+
+// Settle returns the operations of the second round trip, and those that give
+// back what was kept, should the message be refused later.
+func (r *Request) Settle(refused bool) (writes, refunds []*store.Op) {
+	for _, reserved := range r.reserved {
+		switch op := reserved.op.Undo(); {
+		case op == nil, reserved.keeping == keep:
+		case reserved.keeping == keepIfDelivered && !refused:
+			refunds = append(refunds, op)
+		default:
+			writes = append(writes, op)
+		}
+	}
+	return append(writes, r.writes...), refunds
+}
+
+// SetDNSDeadline sets the real time at which the phase's lookups are given up.
+func (r *Request) SetDNSDeadline(deadline time.Time) { r.lookups.deadline = deadline }
+
+// Close abandons the lookups that nobody waited for.
+func (r *Request) Close() {
+	if r.lookups.cancel != nil {
+		r.lookups.cancel()
+	}
+}

@@ -1,0 +1,116 @@
+// Package verdict is the one record of what the filter decided and why. The
+// log, scan, explain, the statistics and the console all render it.
+package verdict
+
+import "time"
+
+// Action is what becomes of the mail.
+type Action string
+
+// The actions.
+const (
+	Accept     Action = "accept"
+	Reject     Action = "reject"
+	Tempfail   Action = "tempfail"
+	Discard    Action = "discard"
+	Quarantine Action = "quarantine"
+)
+
+// Door is the way by which mail reached the filter.
+type Door string
+
+// The doors.
+const (
+	Milter Door = "milter"
+	Policy Door = "policy"
+	Scan   Door = "scan"
+)
+
+// Phase is a step of the SMTP dialogue, named as in the log's Callback field.
+type Phase string
+
+// The phases.
+const (
+	Connect Phase = "connect"
+	Helo    Phase = "ehlo"
+	Mail    Phase = "mail"
+	Rcpt    Phase = "rcpt"
+	Data    Phase = "data"
+	Header  Phase = "header"
+	EOH     Phase = "eoh"
+	EOM     Phase = "eom"
+)
+
+// Result is what one check found.
+type Result string
+
+// The results. Skipped is never to be shown as clean.
+const (
+	Pass    Result = "pass"
+	Hit     Result = "hit"
+	Skipped Result = "skipped"
+)
+
+// Check is one check's part in a verdict.
+type Check struct {
+	Name     string        `json:"name"`
+	Result   Result        `json:"result"`
+	Evidence string        `json:"evidence,omitempty"` // or why it was skipped
+	Source   string        `json:"source,omitempty"`   // file:line of the entry that applied
+	Points   float64       `json:"points,omitempty"`   // added to U, R or O
+	Weight   float64       `json:"weight,omitempty"`   // added to the envelope weight
+	Took     time.Duration `json:"-"`
+}
+
+// Scores are the parts of the content score, unrounded.
+type Scores struct {
+	B *float64 `json:"B"` // nil until Bayes is trained
+	U int      `json:"U"`
+	R int      `json:"R"`
+	O int      `json:"O"`
+	L float64  `json:"L"` // the oracle's log odds, which shift B
+	G float64  `json:"G"`
+}
+
+// Token is one of the words that moved Bayes most.
+type Token struct {
+	Text        string  `json:"text"`
+	Probability float64 `json:"probability"`
+}
+
+// Record is a refusal at any phase, or the end of a message. At the policy
+// door it is the answer to one request.
+type Record struct {
+	Time       time.Time `json:"time,omitzero"`
+	Door       Door      `json:"door"`
+	Phase      Phase     `json:"phase"`
+	Connection string    `json:"connection,omitempty"` // as in the log: 47CD73F2.001
+	QueueID    string    `json:"queue_id,omitempty"`
+	MessageID  string    `json:"message_id,omitempty"`
+
+	IP         string   `json:"ip,omitempty"`
+	Host       string   `json:"host,omitempty"` // forward-confirmed
+	Class      string   `json:"class,omitempty"`
+	Helo       string   `json:"helo,omitempty"`
+	Login      string   `json:"login,omitempty"`
+	Sender     string   `json:"sender,omitempty"` // "<>" for a bounce, else without brackets
+	Recipients []string `json:"recipients,omitempty"`
+	From       string   `json:"from,omitempty"`
+	Subject    string   `json:"subject,omitempty"`
+	Size       int64    `json:"size,omitempty"`
+
+	Action       Action  `json:"action"`
+	DryRun       bool    `json:"dry_run,omitempty"` // Action was logged, and the mail passed
+	Status       string  `json:"status"`            // Spam HI, Spam LO, Unsure or Ham
+	Reply        string  `json:"reply"`
+	Why          string  `json:"why"`
+	DecidedBy    string  `json:"decided_by,omitempty"` // the check that refused or held the mail
+	Weight       float64 `json:"weight,omitempty"`
+	QuarantineID string  `json:"quarantine_id,omitempty"`
+
+	Scores      *Scores  `json:"scores"` // nil if the content was not scored
+	Hosts       []string `json:"hosts"`
+	Attachments []string `json:"attachments"`
+	Checks      []Check  `json:"checks"`
+	Tokens      []Token  `json:"tokens,omitempty"`
+}
