@@ -1,0 +1,91 @@
+// Package scoring joins the four scores of a message's content into one, G,
+// as j-chkmail does, and tests conditions on them.
+//
+// B comes from the Bayesian filter, U from blacklisted links, R from patterns,
+// and O and L from the oracle, a set of heuristic checks. They are taken as
+// independent directions, and G is the length of their vector: one strong score
+// is enough to mark a message, but only two together take G past 1.
+package scoring
+
+import (
+	"fmt"
+	"math"
+	"strings"
+)
+
+// What one point of each score is worth.
+const (
+	urlWeight     = 0.04
+	patternWeight = 0.02
+	oracleWeight  = 0.083
+	oddsWeight    = 0.5
+)
+
+// maxMarks is the longest run of "X" or "#" in the score header.
+const maxMarks = 15
+
+// Scores are the parts of a message's score.
+type Scores struct {
+	// B is how much the message resembles known spam, from 0 to 1. It counts only if HasB is set.
+	B    float64
+	HasB bool
+	// U is the points for blacklisted links.
+	U int
+	// R is the points for matching patterns.
+	R int
+	// O is the oracle's points. They stand in for B where there is none.
+	O int
+	// L is the oracle's log odds of spam, which shift B.
+	L float64
+}
+
+// G is the overall score. It is never negative, and without U or R a message
+// that has a B cannot score above 1.
+func (s Scores) G() float64 {
+	base, links, patterns := s.terms()
+	return math.Sqrt(base*base + links*links + patterns*patterns)
+}
+
+func (s Scores) terms() (base, links, patterns float64) {
+	base = oracleWeight * float64(s.O)
+	if s.HasB {
+		// This is sigmoid(logit(B) + L/2), in a form that holds at 0 and 1 too.
+		spam := s.B * math.Exp(oddsWeight*s.L)
+		base = spam / (spam + (1 - s.B))
+	}
+	return base, urlWeight * float64(s.U), patternWeight * float64(s.R)
+}
+
+// Explain shows, on one line, the sum behind G with its numbers.
+func (s Scores) Explain() string {
+	base, _, _ := s.terms()
+	first, note := fmt.Sprintf("(%g x O %d)", oracleWeight, s.O), "there is no B"
+	if s.HasB {
+		first = fmt.Sprintf("(B' %.3f)", base)
+		note = fmt.Sprintf("B' = sigmoid(logit(B %.3f) + %g x L %.3f)", s.B, oddsWeight, s.L)
+	}
+	return fmt.Sprintf("G = sqrt(%s^2 + (%g x U %d)^2 + (%g x R %d)^2) = %.3f; %s",
+		first, urlWeight, s.U, patternWeight, s.R, s.G(), note)
+}
+
+// Header is the text that ends an X-j-chkmail-Score header, such as
+// "XXXXXXX : R=. U=#### O=. B=0.685 -> S=1.082".
+func (s Scores) Header() string {
+	g, b := s.G(), 0.0
+	if s.HasB {
+		b = s.B
+	}
+	bar := marks("X", int(7*g))
+	if 7*g > maxMarks {
+		bar += "+"
+	}
+	return fmt.Sprintf("%s : R=%s U=%s O=%s B=%.3f -> S=%.3f",
+		bar, marks("#", s.R/5), marks("#", s.U/5), marks("#", s.O), b, g)
+}
+
+func marks(mark string, count int) string {
+	if count <= 0 {
+		return "."
+	}
+	return strings.Repeat(mark, min(count, maxMarks))
+}
