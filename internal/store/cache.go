@@ -1,0 +1,54 @@
+package store
+
+// recordBytes is what a cached record costs beside its contents.
+const recordBytes = 224
+
+// cache holds the most recently used records within a budget of bytes.
+type cache struct {
+	records      map[string]*record
+	ring         record // ring.older is the newest record, ring.newer the oldest
+	used, budget int
+}
+
+func newCache(budget int) *cache {
+	c := &cache{records: make(map[string]*record), budget: budget}
+	c.ring.newer, c.ring.older = &c.ring, &c.ring
+	return c
+}
+
+// use makes r the newest record, and counts its present size.
+func (c *cache) use(r *record) {
+	if r.newer == nil {
+		c.records[r.key] = r
+	} else {
+		r.newer.older, r.older.newer = r.older, r.newer
+	}
+	r.newer, r.older = &c.ring, c.ring.older
+	r.newer.older, r.older.newer = r, r
+
+	size := recordBytes + len(r.key) + cap(r.value) + 16*(cap(r.slots)+cap(r.changedMembers))
+	if r.members != nil {
+		size += r.members.bytes
+	}
+	c.used += size - r.charged
+	r.charged = size
+}
+
+func (c *cache) drop(r *record) {
+	if r.newer == nil {
+		return
+	}
+	r.newer.older, r.older.newer = r.older, r.newer
+	r.newer, r.older = nil, nil
+	c.used -= r.charged
+	r.charged = 0
+	delete(c.records, r.key)
+}
+
+// surplus returns the record to drop next, or nil within the budget.
+func (c *cache) surplus() *record {
+	if c.used <= c.budget {
+		return nil
+	}
+	return c.ring.newer
+}

@@ -1,0 +1,295 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/syndtr/goleveldb/leveldb"
+	dberrors "github.com/syndtr/goleveldb/leveldb/errors"
+	"github.com/syndtr/goleveldb/leveldb/filter"
+	"github.com/syndtr/goleveldb/leveldb/opt"
+	"github.com/syndtr/goleveldb/leveldb/storage"
+)
+
+const (
+	writeBufferBytes = 1 << 20 // two exist while one is written out
+	blockCacheBytes  = 3 << 20
+)
+
+// disk is a LevelDB that mends itself. LevelDB refuses all writes after one
+// has failed, so it is opened again once there is room.
+type disk struct {
+	dir      string
+	files    storage.Storage // holds the folder's lock throughout
+	readOnly bool
+	warn     func(string)
+
+	handle sync.RWMutex // written only to replace db
+	db     *leveldb.DB  // nil if closed
+
+	faultLock sync.Mutex
+	fault     error // why writes are refused
+}
+
+// lockFolder takes the folder's lock. To a reader, no store is an empty one.
+func lockFolder(dir string, readOnly bool) (files storage.Storage, exists bool, err error) {
+	if !readOnly {
+		if err := os.MkdirAll(dir, 0o750); err != nil {
+			return nil, false, err
+		}
+	} else if names, err := os.ReadDir(dir); errors.Is(err, fs.ErrNotExist) || err == nil && len(names) == 0 {
+		return storage.NewMemStorage(), false, nil
+	}
+	files, err = storage.OpenFile(dir, readOnly)
+	if errors.Is(err, syscall.EWOULDBLOCK) {
+		err = ErrLocked
+	}
+	return files, true, err
+}
+
+// watchedFiles hears of the writes that LevelDB drops from a damaged journal,
+// which it tells only to its own log.
+type watchedFiles struct {
+	storage.Storage
+	dropped func(string)
+}
+
+func (w watchedFiles) Log(line string) {
+	if detail, ok := strings.CutPrefix(line, "journal@drop "); ok {
+		w.dropped(detail)
+	}
+}
+
+func (d *disk) options(readOnly bool) *opt.Options {
+	return &opt.Options{
+		ReadOnly:               readOnly,
+		Filter:                 filter.NewBloomFilter(10),
+		FilterBaseLg:           14,
+		WriteBuffer:            writeBufferBytes,
+		BlockCacheCapacity:     blockCacheBytes,
+		OpenFilesCacheCapacity: 128,
+		DisableSeeksCompaction: true,
+		// A transaction would write a table, and wait for the disk, in place of the journal.
+		DisableLargeBatchTransaction: true,
+	}
+}
+
+// open looks before it writes, so that a newer store stays untouched.
+func (d *disk) open() error {
+	var dropped string
+	db, err := leveldb.Open(watchedFiles{d.files, func(detail string) { dropped = detail }}, d.options(true))
+	if err == nil {
+		if _, err = d.hasFormat(db); err == nil && d.readOnly {
+			d.db = db
+			return nil
+		}
+		db.Close()
+	}
+	switch {
+	case d.readOnly, errors.Is(err, ErrFormat):
+		return err
+	case dberrors.IsCorrupted(err):
+		return d.salvage(err)
+	case dropped != "":
+		d.warn(fmt.Sprintf("store %s: its journal is damaged, so some of the latest writes are lost (%s)", d.dir, dropped))
+	}
+	if err = d.adopt(leveldb.Open(d.files, d.options(false))); dberrors.IsCorrupted(err) {
+		return d.salvage(err)
+	}
+	return err
+}
+
+func (d *disk) hasFormat(db *leveldb.DB) (bool, error) {
+	version, err := db.Get([]byte(formatRow), nil)
+	switch {
+	case errors.Is(err, leveldb.ErrNotFound):
+		return false, nil
+	case err != nil:
+		return false, err
+	}
+	return true, checkFormat("it", string(version))
+}
+
+// adopt takes a database just opened for writing, and marks a new one with our format.
+func (d *disk) adopt(db *leveldb.DB, err error) error {
+	if err != nil {
+		return err
+	}
+	marked, err := d.hasFormat(db)
+	if err == nil && !marked {
+		err = db.Put([]byte(formatRow), fmt.Append(nil, formatVersion), nil)
+	}
+	if err != nil {
+		db.Close()
+		return err
+	}
+	d.db = db
+	return nil
+}
+
+// salvage keeps the damaged files, and goes on with whatever can be read of them.
+func (d *disk) salvage(damage error) error {
+	kept, files, err := d.keepAside()
+	if err != nil {
+		return fmt.Errorf("corrupt (%w), and its files could not be set aside: %w", damage, err)
+	}
+	outcome := "what could be read was recovered, but some entries or Bayes lessons may be lost"
+	err = d.adopt(leveldb.Recover(d.files, d.options(false)))
+	if dberrors.IsCorrupted(err) {
+		outcome = "nothing could be recovered, so it starts EMPTY"
+		for _, file := range files {
+			os.Remove(file) // if one stays, the next line fails
+		}
+		err = d.adopt(leveldb.Open(d.files, d.options(false)))
+	}
+	if err != nil {
+		return fmt.Errorf("corrupt (%w) and not recovered; its files are kept in %s: %w", damage, kept, err)
+	}
+	d.warn(fmt.Sprintf("store %s was corrupt (%v): %s; the damaged files are kept in %s", d.dir, damage, outcome, kept))
+	// Lessons may be gone, so their followers must start over.
+	return d.db.Delete([]byte(journalHead), nil)
+}
+
+// keepAside links the database's files into a new folder, which needs no room.
+func (d *disk) keepAside() (folder string, files []string, err error) {
+	entries, err := os.ReadDir(d.dir)
+	if err != nil {
+		return "", nil, err
+	}
+	if folder, err = os.MkdirTemp(d.dir, time.Now().UTC().Format("corrupt-20060102-150405-")); err != nil {
+		return "", nil, err
+	}
+	for _, entry := range entries {
+		if name := entry.Name(); entry.Type().IsRegular() && name != "LOCK" {
+			files = append(files, filepath.Join(d.dir, name))
+			if err := os.Link(filepath.Join(d.dir, name), filepath.Join(folder, name)); err != nil {
+				return "", nil, err
+			}
+		}
+	}
+	return folder, files, nil
+}
+
+// read runs use with the database, and takes note of corruption.
+func (d *disk) read(use func(*leveldb.DB) error) error {
+	d.handle.RLock()
+	defer d.handle.RUnlock()
+	if d.db == nil {
+		return fmt.Errorf("store %s is not open: %w", d.dir, ErrUnavailable)
+	}
+	err := use(d.db)
+	if dberrors.IsCorrupted(err) {
+		d.fail(err)
+	}
+	return err
+}
+
+// get returns a row, nil if there is none.
+func get(db *leveldb.DB, row []byte) ([]byte, error) {
+	data, err := db.Get(row, nil)
+	switch {
+	case errors.Is(err, leveldb.ErrNotFound):
+		return nil, nil
+	case err == nil && data == nil:
+		return []byte{}, nil
+	}
+	return data, err
+}
+
+// write hands the batch to the kernel, which is enough to survive kill -9.
+func (d *disk) write(batch *leveldb.Batch) error {
+	if batch.Len() == 0 {
+		return nil
+	}
+	if d.readOnly {
+		return ErrReadOnly
+	}
+	return d.read(func(db *leveldb.DB) error {
+		err := d.currentFault()
+		if err == nil {
+			if err = db.Write(batch, nil); err == nil {
+				return nil
+			}
+			d.fail(err)
+		}
+		return fmt.Errorf("%w: %w", ErrUnavailable, err)
+	})
+}
+
+func (d *disk) currentFault() error {
+	d.faultLock.Lock()
+	defer d.faultLock.Unlock()
+	return d.fault
+}
+
+func (d *disk) fail(err error) {
+	d.faultLock.Lock()
+	first := d.fault == nil
+	if first || dberrors.IsCorrupted(err) {
+		d.fault = err
+	}
+	d.faultLock.Unlock()
+	if first {
+		d.warn(fmt.Sprintf("store %s has failed, and checks that need it are skipped until it works again: %v", d.dir, err))
+	}
+}
+
+// mend reopens a failed database if the disk has room, and says whether the old
+// one had lost data. Until then the old one goes on serving reads.
+func (d *disk) mend() (salvaged bool) {
+	fault := d.currentFault()
+	if fault == nil || d.readOnly || !d.hasRoom() {
+		return false
+	}
+	d.handle.Lock()
+	defer d.handle.Unlock()
+	if d.db != nil {
+		d.db.Close() // it has failed already
+		d.db = nil
+	}
+	var err error
+	if salvaged = dberrors.IsCorrupted(fault); salvaged {
+		err = d.salvage(fault)
+	} else {
+		err = d.open()
+	}
+	d.faultLock.Lock()
+	d.fault = nil
+	if err != nil {
+		d.fault = errors.New(err.Error()) // no longer corruption: one copy of the files is enough
+	}
+	d.faultLock.Unlock()
+	if err == nil {
+		d.warn(fmt.Sprintf("store %s works again", d.dir))
+	}
+	return salvaged
+}
+
+// hasRoom tries to write as much as opening the database may.
+func (d *disk) hasRoom() bool {
+	probe := storage.FileDesc{Type: storage.TypeTemp}
+	file, err := d.files.Create(probe)
+	if err != nil {
+		return false
+	}
+	defer d.files.Remove(probe)
+	_, err = file.Write(make([]byte, 2*writeBufferBytes))
+	return errors.Join(err, file.Close()) == nil
+}
+
+func (d *disk) close() error {
+	d.handle.Lock()
+	defer d.handle.Unlock()
+	var err error
+	if d.db != nil {
+		err, d.db = d.db.Close(), nil
+	}
+	return errors.Join(err, d.files.Close())
+}

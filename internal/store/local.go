@@ -1,0 +1,289 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/syndtr/goleveldb/leveldb"
+	"github.com/syndtr/goleveldb/leveldb/storage"
+)
+
+const (
+	cacheBytes    = 2 << 20
+	volatileBytes = 3 << 20
+	flushEvery    = time.Second
+)
+
+// LocalOptions are the options of OpenLocal.
+type LocalOptions struct {
+	// ReadOnly refuses all but Volatile writes, and reads a missing folder as empty.
+	ReadOnly bool
+	// Warn is told, in a sentence for the admin, of damage, failure and recovery.
+	Warn func(message string)
+}
+
+// Local is the Store of a single host: LevelDB behind a small cache.
+type Local struct {
+	disk *disk
+
+	mu       sync.Mutex // makes operations atomic, and guards what follows
+	saved    *cache     // copies of what is, or soon will be, on disk
+	volatile *cache
+	lazy     []*record // written at the next flush
+	durable  []*record // written before Do returns
+	writer   rowWriter
+
+	lessonLock sync.Mutex
+	sweeper    sweeper
+
+	stop, stopped chan struct{}
+	closeOnce     func() error
+}
+
+// OpenLocal opens or creates the store in a folder of its own. The error is
+// ErrLocked if another process has it, and ErrFormat if a newer chkmail wrote it.
+func OpenLocal(dir string, options LocalOptions) (*Local, error) {
+	files, exists, err := lockFolder(dir, options.ReadOnly)
+	if err != nil {
+		return nil, fmt.Errorf("store %s: %w", dir, err)
+	}
+	l, err := openFiles(&disk{dir: dir, files: files, readOnly: options.ReadOnly && exists, warn: options.Warn})
+	if err != nil {
+		return nil, fmt.Errorf("store %s: %w", dir, err)
+	}
+	l.disk.readOnly = options.ReadOnly
+	go l.tend()
+	return l, nil
+}
+
+// OpenMemory returns an empty store that leaves nothing on disk.
+func OpenMemory() *Local {
+	l, err := openFiles(&disk{dir: "in memory", files: storage.NewMemStorage()})
+	if err != nil {
+		panic(err) // no file is involved, so this is a bug
+	}
+	go l.tend()
+	return l
+}
+
+func openFiles(d *disk) (*Local, error) {
+	if d.warn == nil {
+		d.warn = func(string) {}
+	}
+	if err := d.open(); err != nil {
+		d.close()
+		return nil, err
+	}
+	l := &Local{
+		disk: d, saved: newCache(cacheBytes), volatile: newCache(volatileBytes),
+		stop: make(chan struct{}), stopped: make(chan struct{}),
+	}
+	l.closeOnce = sync.OnceValue(func() error {
+		close(l.stop)
+		<-l.stopped
+		return errors.Join(l.flush(), l.disk.close())
+	})
+	return l, nil
+}
+
+// Close writes what is still in memory and releases the folder.
+func (l *Local) Close() error { return l.closeOnce() }
+
+func (l *Local) tend() {
+	defer close(l.stopped)
+	ticker := time.NewTicker(flushEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-l.stop:
+			return
+		case <-ticker.C:
+			l.maintain()
+		}
+	}
+}
+
+func (l *Local) maintain() {
+	if l.disk.mend() {
+		l.forgetSaved()
+	}
+	_ = l.flush() // the disk has warned, and the next flush tries again
+}
+
+// forgetSaved drops the copies of rows that may be gone.
+func (l *Local) forgetSaved() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.saved, l.lazy = newCache(cacheBytes), nil
+}
+
+// Do implements Store.
+func (l *Local) Do(_ context.Context, now time.Time, ops []*Op) error {
+	if err := validate(ops); err != nil {
+		return err
+	}
+	if l.disk.readOnly && slices.ContainsFunc(ops, func(op *Op) bool { return op.writes() && op.Keep != Volatile }) {
+		return ErrReadOnly
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	var err error
+	for i := 0; i < len(ops) && err == nil; i++ {
+		err = l.do(ops[i], now.UnixMilli())
+	}
+	return errors.Join(err, l.commit())
+}
+
+func (l *Local) do(op *Op, now millis) error {
+	// Whoever removes a key that Scan showed cannot know how it is kept.
+	if op.Keep == Volatile || op.Kind == KindDelete && l.volatile.records[op.Key] != nil {
+		l.doVolatile(op, now)
+		return nil
+	}
+	r, err := l.load(op.Key, now)
+	if err != nil {
+		return err
+	}
+	r.apply(op, now)
+	l.saved.use(r)
+	switch {
+	case !op.writes() || !r.unsaved():
+	case op.Keep == Durable:
+		l.durable = append(l.durable, r)
+	case !r.queued:
+		r.queued, l.lazy = true, append(l.lazy, r)
+	}
+	return nil
+}
+
+func (l *Local) doVolatile(op *Op, now millis) {
+	r := l.volatile.records[op.Key]
+	if r == nil {
+		r = &record{key: op.Key}
+	}
+	r.apply(op, now)
+	r.changedMembers = nil
+	if r.live() {
+		l.volatile.use(r)
+	} else {
+		l.volatile.drop(r)
+	}
+	for r := l.volatile.surplus(); r != nil; r = l.volatile.surplus() {
+		l.volatile.drop(r)
+	}
+}
+
+// load returns a key's record, an empty one if there is none.
+func (l *Local) load(key string, now millis) (r *record, err error) {
+	if r = l.saved.records[key]; r != nil {
+		return r, nil
+	}
+	err = l.disk.read(func(db *leveldb.DB) error {
+		l.writer.row = appendRow(l.writer.row[:0], key)
+		data, err := get(db, l.writer.row)
+		if data == nil || err != nil {
+			r = &record{key: key}
+			return err
+		}
+		r, err = readRecord(db, key, data, now)
+		return err
+	})
+	return r, err
+}
+
+// commit writes the durable changes, and brings the cache back within its budget.
+func (l *Local) commit() error {
+	err := l.save(l.durable)
+	if err != nil {
+		for _, r := range l.durable {
+			l.discard(r)
+		}
+	}
+	clear(l.durable)
+	l.durable = l.durable[:0]
+
+	for r := l.saved.surplus(); r != nil; r = l.saved.surplus() {
+		if r.unsaved() {
+			_ = l.flushLocked() // with the disk failing, the oldest counts are lost
+		}
+		l.discard(r)
+	}
+	if len(l.lazy) > 2*len(l.saved.records) {
+		l.lazy = slices.DeleteFunc(l.lazy, func(r *record) bool { return !r.queued })
+	}
+	return err
+}
+
+// discard forgets a record with its unsaved changes.
+func (l *Local) discard(r *record) {
+	r.changed, r.changedMembers, r.queued = false, nil, false
+	l.saved.drop(r)
+}
+
+func (l *Local) save(records []*record) error {
+	l.writer.batch.Reset()
+	for _, r := range records {
+		l.writer.add(r)
+	}
+	if err := l.disk.write(&l.writer.batch); err != nil {
+		return err
+	}
+	for _, r := range records {
+		r.changed, r.changedMembers = false, nil
+	}
+	return nil
+}
+
+func (l *Local) flush() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.flushLocked()
+}
+
+func (l *Local) flushLocked() error {
+	if err := l.disk.currentFault(); err != nil && len(l.lazy) > 0 {
+		return fmt.Errorf("%w: %w", ErrUnavailable, err)
+	}
+	if err := l.save(l.lazy); err != nil {
+		return err
+	}
+	for _, r := range l.lazy {
+		r.queued = false
+	}
+	clear(l.lazy)
+	l.lazy = l.lazy[:0]
+	return nil
+}
+
+// Restore implements Store.
+func (l *Local) Restore(_ context.Context, now time.Time, entries []Entry) error {
+	for page := range slices.Chunk(entries, pageSize) {
+		if err := l.restore(now.UnixMilli(), page); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *Local) restore(now millis, entries []Entry) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, e := range entries {
+		e, live := e.liveAt(now)
+		if !live {
+			continue
+		}
+		r, err := l.load(e.Key, now)
+		if err != nil {
+			return errors.Join(err, l.commit())
+		}
+		r.restore(e)
+		l.saved.use(r)
+		l.durable = append(l.durable, r)
+	}
+	return l.commit()
+}
