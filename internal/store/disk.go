@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -39,37 +38,23 @@ type disk struct {
 }
 
 // lockFolder takes the folder's lock. To a reader, no store is an empty one.
-func lockFolder(dir string, readOnly bool) (files storage.Storage, exists bool, err error) {
+func lockFolder(dir string, readOnly bool) (storage.Storage, error) {
 	if !readOnly {
 		if err := os.MkdirAll(dir, 0o750); err != nil {
-			return nil, false, err
+			return nil, err
 		}
 	} else if names, err := os.ReadDir(dir); errors.Is(err, fs.ErrNotExist) || err == nil && len(names) == 0 {
-		return storage.NewMemStorage(), false, nil
+		return storage.NewMemStorage(), nil
 	}
-	files, err = storage.OpenFile(dir, readOnly)
+	files, err := storage.OpenFile(dir, readOnly)
 	if errors.Is(err, syscall.EWOULDBLOCK) {
 		err = ErrLocked
 	}
-	return files, true, err
+	return files, err
 }
 
-// watchedFiles hears of the writes that LevelDB drops from a damaged journal,
-// which it tells only to its own log.
-type watchedFiles struct {
-	storage.Storage
-	dropped func(string)
-}
-
-func (w watchedFiles) Log(line string) {
-	if detail, ok := strings.CutPrefix(line, "journal@drop "); ok {
-		w.dropped(detail)
-	}
-}
-
-func (d *disk) options(readOnly bool) *opt.Options {
+func levelOptions() *opt.Options {
 	return &opt.Options{
-		ReadOnly:               readOnly,
 		Filter:                 filter.NewBloomFilter(10),
 		FilterBaseLg:           14,
 		WriteBuffer:            writeBufferBytes,
@@ -84,11 +69,11 @@ func (d *disk) options(readOnly bool) *opt.Options {
 // open looks before it writes, so that a newer store stays untouched.
 func (d *disk) open() error {
 	var dropped string
-	db, err := leveldb.Open(watchedFiles{d.files, func(detail string) { dropped = detail }}, d.options(true))
+	db, err := leveldb.Open(newOverlay(d.files, func(detail string) { dropped = detail }), levelOptions())
 	if err == nil {
 		if _, err = d.hasFormat(db); err == nil && d.readOnly {
 			d.db = db
-			return nil
+			return db.SetReadOnly() // and so no compaction fills the overlay
 		}
 		db.Close()
 	}
@@ -100,7 +85,7 @@ func (d *disk) open() error {
 	case dropped != "":
 		d.warn(fmt.Sprintf("store %s: its journal is damaged, so some of the latest writes are lost (%s)", d.dir, dropped))
 	}
-	if err = d.adopt(leveldb.Open(d.files, d.options(false))); dberrors.IsCorrupted(err) {
+	if err = d.adopt(leveldb.Open(d.files, levelOptions())); dberrors.IsCorrupted(err) {
 		return d.salvage(err)
 	}
 	return err
@@ -141,13 +126,13 @@ func (d *disk) salvage(damage error) error {
 		return fmt.Errorf("corrupt (%w), and its files could not be set aside: %w", damage, err)
 	}
 	outcome := "what could be read was recovered, but some entries or Bayes lessons may be lost"
-	err = d.adopt(leveldb.Recover(d.files, d.options(false)))
+	err = d.adopt(leveldb.Recover(d.files, levelOptions()))
 	if dberrors.IsCorrupted(err) {
 		outcome = "nothing could be recovered, so it starts EMPTY"
 		for _, file := range files {
 			os.Remove(file) // if one stays, the next line fails
 		}
-		err = d.adopt(leveldb.Open(d.files, d.options(false)))
+		err = d.adopt(leveldb.Open(d.files, levelOptions()))
 	}
 	if err != nil {
 		return fmt.Errorf("corrupt (%w) and not recovered; its files are kept in %s: %w", damage, kept, err)

@@ -47,15 +47,14 @@ type Local struct {
 // OpenLocal opens or creates the store in a folder of its own. The error is
 // ErrLocked if another process has it, and ErrFormat if a newer chkmail wrote it.
 func OpenLocal(dir string, options LocalOptions) (*Local, error) {
-	files, exists, err := lockFolder(dir, options.ReadOnly)
+	files, err := lockFolder(dir, options.ReadOnly)
 	if err != nil {
 		return nil, fmt.Errorf("store %s: %w", dir, err)
 	}
-	l, err := openFiles(&disk{dir: dir, files: files, readOnly: options.ReadOnly && exists, warn: options.Warn})
+	l, err := openFiles(&disk{dir: dir, files: files, readOnly: options.ReadOnly, warn: options.Warn})
 	if err != nil {
 		return nil, fmt.Errorf("store %s: %w", dir, err)
 	}
-	l.disk.readOnly = options.ReadOnly
 	go l.tend()
 	return l, nil
 }
