@@ -1,0 +1,158 @@
+package message
+
+import (
+	"bytes"
+
+	"golang.org/x/net/html"
+	"golang.org/x/net/html/atom"
+)
+
+// openAnchor is a link that waits for the end of its text.
+type openAnchor struct {
+	link      Link
+	tail      string
+	textStart int
+}
+
+// baseURL is the document's base element, which also governs the links before it.
+type baseURL struct {
+	link   Link
+	wanted bool // a relative link came first
+}
+
+func (r *htmlReader) readAttributes(z *html.Tokenizer, tag atom.Atom) visibility {
+	seen := inherited
+	for more := true; more; {
+		var name, value []byte
+		name, value, more = z.TagAttr()
+		switch string(name) {
+		case "href", "xlink:href":
+			r.readHref(tag, value)
+		case "src":
+			r.readSource(tag, value)
+		case "background", "poster":
+			r.addURL(value, Image)
+		case "srcset":
+			r.finder.searchText(value, Resource)
+		case "data":
+			r.addURL(value, Resource)
+		case "action", "formaction":
+			r.addURL(value, Form)
+		case "onclick", "onload":
+			r.finder.searchText(value, Resource)
+		case "content":
+			r.readRefresh(tag, value)
+		case "type":
+			if tag == atom.Input && bytes.EqualFold(value, []byte("password")) {
+				r.facts.Passwords++
+			}
+		case "hidden":
+			seen = removed
+		case "style":
+			r.searchCSS(value)
+			seen = max(seen, visibilityOf(value))
+		}
+	}
+	return seen
+}
+
+func (r *htmlReader) readHref(tag atom.Atom, value []byte) {
+	switch tag {
+	case atom.A:
+		r.closeAnchor()
+		link, tail := r.resolve(value, Anchor)
+		r.anchor = openAnchor{link, tail, len(r.text)}
+	case atom.Base:
+		if link, _, _ := parseAttribute(value); r.base.link.Host == "" {
+			link.Kind = Anchor
+			if r.base.link = link; r.base.wanted {
+				r.finder.emit(link)
+			}
+		}
+	case atom.Link:
+		r.addURL(value, Resource)
+	default:
+		r.addURL(value, Anchor)
+	}
+}
+
+func (r *htmlReader) readSource(tag atom.Atom, value []byte) {
+	if tag != atom.Img && tag != atom.Image && tag != atom.Input {
+		r.addURL(value, Resource)
+		return
+	}
+	link, tail := r.resolve(value, Image)
+	if link.Host != "" && tag == atom.Img {
+		r.facts.RemoteImages++
+	}
+	r.finder.add(link, tail)
+}
+
+// readRefresh reads content="5; url=...".
+func (r *htmlReader) readRefresh(tag atom.Atom, value []byte) {
+	url := bytes.TrimLeft(value, "0123456789. \t")
+	if tag != atom.Meta || len(url) == 0 || url[0] != ';' && url[0] != ',' && !hasPrefixFold(url, "url") {
+		return
+	}
+	if url = bytes.TrimLeft(url, ";, \t"); hasPrefixFold(url, "url") {
+		url = bytes.TrimLeft(url[len("url"):], "= \t")
+	}
+	r.addURL(url, Redirect)
+}
+
+func (r *htmlReader) addURL(value []byte, kind LinkKind) { r.finder.add(r.resolve(value, kind)) }
+
+func (r *htmlReader) resolve(value []byte, kind LinkKind) (Link, string) {
+	link, tail, relative := parseAttribute(value)
+	switch {
+	case relative && r.base.link.Host != "":
+		link.Host, tail = r.base.link.Host, link.URL
+	case relative:
+		r.base.wanted = true
+		if kind == Anchor { // readers supply the scheme that href="www.example.com" lacks
+			name, _, hasPath := bytes.Cut([]byte(link.URL), []byte("/"))
+			name = name[:proseHostEnd(string(name))]
+			if !bytes.Contains(value, []byte("@")) && !bytes.HasPrefix(name, []byte(".")) {
+				link.Host, tail = bareHost(name, hasPath), link.URL[len(name):]
+			}
+		}
+	}
+	link.Kind = kind
+	return link, tail
+}
+
+func (r *htmlReader) closeAnchor() {
+	anchor := r.anchor
+	r.anchor = openAnchor{}
+	if anchor.link.Host != "" && r.keep {
+		first := linkFinder{found: func(named Link) bool {
+			anchor.link.TextHost = named.Host
+			return false
+		}}
+		first.searchText(r.text[anchor.textStart:], InText)
+	}
+	r.finder.add(anchor.link, anchor.tail)
+}
+
+// searchCSS finds url(...) and @import "...".
+func (r *htmlReader) searchCSS(css []byte) {
+	for at := 0; !r.finder.done; {
+		next := bytes.IndexAny(css[at:], "(@")
+		if next < 0 {
+			return
+		}
+		at += next + 1
+		var value []byte
+		switch {
+		case hasPrefixFold(css[at-1:], "@namespace"):
+			value, _, _ = bytes.Cut(css[at:], []byte(";"))
+		case hasPrefixFold(css[at-1:], "@import"):
+			value, _, _ = bytes.Cut(css[at:], []byte(";"))
+			r.finder.searchText(value, Resource)
+		case hasPrefixFold(css[max(0, at-len("url(")):], "url("):
+			value, _, _ = bytes.Cut(css[at:], []byte(")"))
+			r.addURL(value, Image)
+		}
+		at += len(value)
+	}
+}

@@ -1,0 +1,214 @@
+// Package message reads a mail once, for all checks, as a mail reader would
+// show it. It never fails: a fault is noted as a Defect and what is there is
+// still read.
+//
+// Time is linear in the size of the mail and what is kept is bounded. Padding
+// hides nothing, since AllHosts and AllParts go on past those bounds.
+package message
+
+import (
+	"bytes"
+	"iter"
+	"slices"
+)
+
+// What a Message keeps. Real mail stays far below.
+const (
+	maxFields   = 1000
+	maxParts    = 1000
+	maxDepth    = 100
+	maxLinks    = 2000
+	maxHosts    = 5000
+	maxPartText = 1 << 20
+	maxText     = 4 << 20
+)
+
+const (
+	fieldLimit   = "limit of 1000 header fields reached: the rest were not examined"
+	partLimit    = "limit of 1000 parts reached: the rest were searched for links and attachments only"
+	depthLimit   = "depth limit of 100 levels reached: deeper parts were searched for links and attachments only"
+	nestingLimit = "limit on nested messages and multiparts reached: the rest was scanned as text"
+	linkLimit    = "limit of 2000 links reached: of the rest only the hosts were examined"
+	hostLimit    = "limit of 5000 link hosts reached: the rest were looked up in the local URL list only"
+	textLimit    = "text size limit (1 MiB a part, 4 MiB in all) reached: the rest was searched for links only"
+	tagLimit     = "size limit of 1 MiB for an HTML tag reached: it was scanned as text"
+)
+
+// Defect is a kind of fault in a message's form.
+type Defect string
+
+// The defects.
+const (
+	MalformedHeader Defect = "malformed header line"
+	BadContentType  Defect = "malformed Content-Type"
+	NoBoundary      Defect = "multipart without a boundary"
+	NoParts         Defect = "multipart without parts"
+	Unclosed        Defect = "no closing boundary"
+	UnknownEncoding Defect = "unknown transfer encoding"
+	BadBase64       Defect = "malformed base64"
+	UnknownCharset  Defect = "unknown charset"
+	WrongCharset    Defect = "text is not in its declared charset"
+)
+
+// Message is a parsed mail. Its byte slices point into the raw mail and are
+// not to be changed; its strings are copies, and may outlive it.
+type Message struct {
+	Raw    []byte
+	Header Header
+	Body   []byte // as sent, not decoded
+
+	Type       string   // the top-level media type, in lower case
+	Parts      []*Part  // the leaves and the forwarded messages, in order
+	Boundaries []string // of the multiparts
+
+	Links       []Link
+	Hosts       []string // the distinct hosts of the links, in order
+	Attachments []string // decoded file names
+
+	Defects []Defect // each kind once
+	Limits  []string // the limits that were reached, in words
+
+	subject   string
+	moreParts bool
+	moreHosts bool
+}
+
+// Parse reads a header block, a blank line and a body, with CRLF or LF line
+// ends. raw must stay unchanged while the Message is in use.
+func Parse(raw []byte) *Message {
+	m := &Message{Raw: raw}
+	links := linkStore{message: m}
+	finder := linkFinder{found: links.add}
+	textLeft := maxText
+
+	top := walker{data: withLineFeeds(raw), notes: m}
+	top.skipEnvelopeLine()
+	m.Header = make(Header, 0, 32)
+	entity := top.readHeader(&m.Header)
+	m.Body, m.Type, m.subject = top.data[top.at:], entity.Type, entity.subject
+	if m.Type == "" {
+		m.Type = "text/plain"
+	}
+
+	top.visit = func(part *Part) bool {
+		if !m.keep(part) {
+			finder.searchPart(part)
+			return true
+		}
+		textLeft -= part.readText(&finder, min(textLeft, maxPartText), m)
+		return true
+	}
+	top.walk(entity)
+	return m
+}
+
+// keep adds part to the message if there is room.
+func (m *Message) keep(part *Part) bool {
+	if part.filler {
+		return false
+	}
+	if len(m.Attachments) < maxParts {
+		m.Attachments = append(m.Attachments, part.Names...)
+	}
+	switch {
+	case part.depth > maxDepth:
+		m.limit(depthLimit)
+	case len(m.Parts) == maxParts:
+		m.limit(partLimit)
+	default:
+		m.Parts = append(m.Parts, part)
+		return true
+	}
+	m.moreParts = true
+	return false
+}
+
+// Subject is the decoded Subject.
+func (m *Message) Subject() string { return m.subject }
+
+// From returns the decoded display name and the address of the From field.
+func (m *Message) From() (name, address string) { return SplitAddress(m.Header.Get("From")) }
+
+// Has reports whether the message has the defect.
+func (m *Message) Has(defect Defect) bool { return slices.Contains(m.Defects, defect) }
+
+// AllParts yields every part, also those that Parts had no room for; these
+// come without Source, Text and HTML.
+func (m *Message) AllParts() iter.Seq[*Part] {
+	if !m.moreParts {
+		return slices.Values(m.Parts)
+	}
+	return func(yield func(*Part) bool) {
+		m.walkAgain(func(part *Part) bool { return part.filler || yield(part) })
+	}
+}
+
+// AllHosts yields the host of every link, also those that Hosts had no room
+// for. In that case alone a host may come more than once.
+func (m *Message) AllHosts() iter.Seq[string] {
+	if !m.moreHosts {
+		return slices.Values(m.Hosts)
+	}
+	return func(yield func(string) bool) {
+		finder := linkFinder{found: func(link Link) bool { return yield(link.Host) }}
+		m.walkAgain(func(part *Part) bool {
+			finder.searchPart(part)
+			return !finder.done
+		})
+	}
+}
+
+func (m *Message) walkAgain(visit func(*Part) bool) {
+	again := walker{data: withLineFeeds(m.Raw), notes: new(Message), visit: visit}
+	again.skipEnvelopeLine()
+	again.walk(again.readHeader(nil))
+}
+
+func (m *Message) defect(defect Defect) {
+	if defect != "" && !m.Has(defect) {
+		m.Defects = append(m.Defects, defect)
+	}
+}
+
+func (m *Message) limit(reached string) {
+	if !slices.Contains(m.Limits, reached) {
+		m.Limits = append(m.Limits, reached)
+	}
+}
+
+// withLineFeeds mends a mail that was saved with bare CR line ends.
+func withLineFeeds(raw []byte) []byte {
+	if bytes.IndexByte(raw, '\n') >= 0 {
+		return raw
+	}
+	return bytes.ReplaceAll(raw, []byte{'\r'}, []byte{'\n'})
+}
+
+// linkStore fills a message's Links and Hosts.
+type linkStore struct {
+	message *Message
+	seen    map[string]struct{}
+}
+
+func (s *linkStore) add(link Link) bool {
+	m := s.message
+	if len(m.Links) < maxLinks {
+		m.Links = append(m.Links, link)
+	} else {
+		m.limit(linkLimit)
+	}
+	if _, seen := s.seen[link.Host]; seen {
+		return true
+	}
+	if len(m.Hosts) == maxHosts {
+		m.moreHosts = true
+		m.limit(hostLimit)
+		return false
+	}
+	if s.seen == nil {
+		s.seen = make(map[string]struct{})
+	}
+	s.seen[link.Host] = struct{}{}
+	m.Hosts = append(m.Hosts, link.Host)
+	return true
+}
