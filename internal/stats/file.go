@@ -35,14 +35,15 @@ func load(path string) (series, error) {
 }
 
 func decode(data []byte) (series, error) {
+	var head struct{ Version int } // alone first, since a newer file may have any shape
+	if json.Unmarshal(data, &head) == nil && head.Version > formatVersion {
+		return nil, fmt.Errorf("statistics of format %d, from a newer chkmail; this one reads format %d", head.Version, formatVersion)
+	}
 	var f file
-	err := json.Unmarshal(data, &f) // which reads the version even if the rest has another shape
-	switch {
-	case f.Version > formatVersion:
-		return nil, fmt.Errorf("statistics of format %d, from a newer chkmail; this one reads format %d", f.Version, formatVersion)
-	case err != nil:
+	if err := json.Unmarshal(data, &f); err != nil {
 		return nil, fmt.Errorf("%w: %w", errDamaged, err)
-	case f.Version != formatVersion || f.Periods == nil:
+	}
+	if f.Version != formatVersion || f.Periods == nil {
 		return nil, fmt.Errorf("%w: it lacks its version or its periods", errDamaged)
 	}
 	for period, steps := range f.Periods {
