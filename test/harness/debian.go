@@ -123,6 +123,10 @@ func (a apt) unpack(packages []string, root string) error {
 			return err
 		}
 	}
+	// The loader would ignore LD_LIBRARY_PATH for a set-id program.
+	if _, err := output(exec.Command("chmod", "-R", "ug-s", filepath.Join(work, "root"))); err != nil {
+		return err
+	}
 	return os.Rename(filepath.Join(work, "root"), root)
 }
 

@@ -1,0 +1,203 @@
+package harness
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+)
+
+const postfixMain = `compatibility_level = 3.6
+queue_directory = {dir}/queue
+data_directory = {dir}/data
+meta_directory = {dir}/etc
+daemon_directory = {root}/usr/lib/postfix/sbin
+shlib_directory = no
+maillog_file = {dir}/maillog
+maillog_file_prefixes = {dir}
+import_environment = MAIL_CONFIG {environment}
+myhostname = ` + MTAName + `
+inet_interfaces = loopback-only
+inet_protocols = {protocols}
+mydestination =
+relay_domains = example.test
+mynetworks = 127.0.0.1/32 [::1]/128
+alias_maps =
+alias_database =
+local_recipient_maps =
+local_header_rewrite_clients =
+smtpd_peername_lookup = no
+smtp_dns_support_level = disabled
+in_flow_delay = 0
+message_size_limit = 104857600
+smtpd_error_sleep_time = 0
+smtpd_client_connection_count_limit = 0
+smtpd_authorized_xclient_hosts = 127.0.0.0/8 [::1]/128
+smtpd_tls_security_level = may
+smtpd_tls_cert_file = {dir}/etc/cert.pem
+smtpd_tls_key_file = {dir}/etc/key.pem
+milter_default_action = tempfail
+`
+
+// There is no queue manager and no delivery agent, so nothing can leave.
+const postfixMaster = `%s inet n - n - - smtpd
+cleanup  unix       n - n - 0 cleanup
+rewrite  unix       - - n - - trivial-rewrite
+proxymap unix       - - n - - proxymap
+tlsmgr   unix       - - n - 1 tlsmgr
+anvil    unix       - - n - 1 anvil
+postlog  unix-dgram n - n - 1 postlogd
+`
+
+type postfix struct {
+	addr, dir string
+	master    Program
+}
+
+// StartPostfix starts Postfix.
+func StartPostfix(t testing.TB, options MTAOptions) MTA {
+	t.Helper()
+	p := &postfix{addr: FreeAddr(t), dir: Dir(t)}
+	p.master = tool(t, "usr/lib/postfix/sbin/master", "postfix", "libnss-wrapper", "libuid-wrapper")
+	p.makeFolders(t)
+	p.configure(t, options)
+	cmd := p.master.Command("-c", p.dir+"/etc")
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("Postfix's log ends:\n%s", tail(p.Log()))
+		}
+	})
+	Start(t, cmd).Await(t, func() bool { return strings.Contains(p.Log(), "daemon started") })
+	return p
+}
+
+func tail(log string) string { return log[max(0, len(log)-2000):] }
+
+// makeFolders also gives Postfix the accounts that it wants, in files of its
+// own. Without root it is told that it has root, and its user is ours.
+func (p *postfix) makeFolders(t testing.TB) {
+	t.Helper()
+	uid, gid, preload := 1, 1, "libnss_wrapper.so"
+	if os.Geteuid() != 0 {
+		uid, gid, preload = os.Geteuid(), os.Getegid(), "libuid_wrapper.so:"+preload
+	}
+	for _, name := range []string{"etc", "queue", "queue/pid", "data", "queue/public", "queue/private", "queue/incoming", "queue/hold"} {
+		path := filepath.Join(p.dir, name)
+		must(t, os.Mkdir(path, 0o755))
+		must(t, os.Chmod(path, 0o755))
+		if name != "etc" && name != "queue" && name != "queue/pid" {
+			must(t, os.Chown(path, uid, gid))
+		}
+	}
+	users := fmt.Sprintf("root:x:0:0::/:\npostfix:x:%d:%d::/:\nnobody:x:64001:64001::/:\n", uid, gid)
+	groups := fmt.Sprintf("root:x:0:\npostfix:x:%d:\npostdrop:x:64002:\n", gid)
+	p.master.Env = append(p.master.Env, "LD_PRELOAD="+preload, "UID_WRAPPER=1", "UID_WRAPPER_ROOT=1",
+		"NSS_WRAPPER_PASSWD="+writeFile(t, p.dir, "passwd", users),
+		"NSS_WRAPPER_GROUP="+writeFile(t, p.dir, "group", groups),
+		"RES_OPTIONS=attempts:0") // no query is sent, whatever restrictions a test adds
+}
+
+func (p *postfix) configure(t testing.TB, options MTAOptions) {
+	t.Helper()
+	protocols := "all"
+	if probeIPv6() != nil {
+		protocols = "ipv4"
+	}
+	main := strings.NewReplacer("{dir}", p.dir, "{root}", p.master.Root, "{protocols}", protocols,
+		"{environment}", strings.Join(p.master.Env, " ")).Replace(postfixMain)
+	if options.Milter != "" {
+		main += "smtpd_milters = " + PostfixEndpoint(options.Milter) + "\n"
+	}
+	if options.Policy != "" {
+		main += "smtpd_recipient_restrictions = check_policy_service " + PostfixEndpoint(options.Policy) + "\n"
+	}
+	main += strings.Join(options.MainCf, "\n") + "\n"
+	writeCertificate(t, p.dir+"/etc")
+	settled := time.Now().Add(-time.Minute) // Postfix waits for files that are only a moment old
+	for name, text := range map[string]string{"main.cf": main, "master.cf": fmt.Sprintf(postfixMaster, portOf(p.addr))} {
+		must(t, os.Chtimes(writeFile(t, p.dir+"/etc", name, text), settled, settled))
+	}
+}
+
+// PostfixEndpoint spells a server's address for main.cf.
+func PostfixEndpoint(addr string) string {
+	if strings.HasPrefix(addr, "unix:") {
+		return addr
+	}
+	return "inet:" + addr
+}
+
+func (p *postfix) Name() string { return "postfix" }
+func (p *postfix) Addr() string { return p.addr }
+func (p *postfix) Log() string  { return readLog(p.dir + "/maillog") }
+
+// Connect needs XCLIENT for all but a nameless client on loopback. The milter
+// then sees a connection from 127.0.0.1 before the client's own.
+func (p *postfix) Connect(t testing.TB, client Client) *SMTP {
+	t.Helper()
+	ip := client.address(t)
+	if ip.IsLoopback() && client.Name == "" && client.Login == "" {
+		session := dialFrom(t, p.addr, ip)
+		client.greet(session)
+		return session
+	}
+	command := fmt.Sprintf("XCLIENT NAME=%[1]s REVERSE_NAME=%[1]s ADDR=", cmp.Or(client.Name, "[UNAVAILABLE]"))
+	if ip.Is6() {
+		command += "IPV6:"
+	}
+	command += ip.String()
+	session := DialSMTP(t, p.addr, netip.Addr{})
+	if client.TLS { // first, because STARTTLS forgets a login
+		client.greet(session)
+		client.TLS = false
+	}
+	if client.Login != "" {
+		command += " LOGIN=" + client.Login
+	}
+	session.Greeting = session.Command(command)
+	client.greet(session)
+	return session
+}
+
+func (p *postfix) Queue(t testing.TB) []string {
+	t.Helper()
+	var ids []string
+	for _, queue := range []string{"incoming", "hold"} {
+		files, err := os.ReadDir(filepath.Join(p.dir, "queue", queue))
+		must(t, err)
+		for _, file := range files {
+			// A file is made executable once it is complete.
+			if info, err := file.Info(); err == nil && info.Mode()&0o100 != 0 {
+				ids = append(ids, file.Name())
+			}
+		}
+	}
+	return ids
+}
+
+func (p *postfix) Message(t testing.TB, id string) Queued {
+	t.Helper()
+	message := Queued{Held: exists(filepath.Join(p.dir, "queue/hold", id)), Text: p.postcat(t, "-bh", id)}
+	for line := range strings.Lines(p.postcat(t, "-e", id)) {
+		switch name, value, _ := strings.Cut(strings.TrimSuffix(line, "\n"), ": "); name {
+		case "sender":
+			message.Sender = value
+		case "recipient":
+			message.Recipients = append(message.Recipients, value)
+		}
+	}
+	return message
+}
+
+func (p *postfix) postcat(t testing.TB, part, id string) string {
+	t.Helper()
+	postcat := p.master
+	postcat.Path = filepath.Join(postcat.Root, "usr/sbin/postcat")
+	text, err := output(postcat.Command("-c", p.dir+"/etc", part, "-q", id))
+	must(t, err)
+	return text
+}
