@@ -39,8 +39,8 @@ var wantedMacros = []struct {
 	names string
 }{
 	{gomilter.StageConnect, "j {client_resolve} {client_ptr}"},
-	{gomilter.StageEnvFrom, "i {auth_authen} {auth_type}"},
-	{gomilter.StageEnvRcpt, "i {rcpt_mailer} {rcpt_host}"},
+	{gomilter.StageMailFrom, "i {auth_authen} {auth_type}"},
+	{gomilter.StageRcptTo, "i {rcpt_mailer} {rcpt_host}"},
 	{gomilter.StageEOM, "i"},
 }
 

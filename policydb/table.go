@@ -203,7 +203,7 @@ func (t *Table) Host(name string) *Entry {
 			return entry
 		}
 		if parent == name {
-			if entry := t.wildcard(name); entry != nil {
+			if entry := t.Wildcard(name); entry != nil {
 				return entry
 			}
 		}
@@ -211,7 +211,12 @@ func (t *Table) Host(name string) *Entry {
 	return nil
 }
 
-func (t *Table) wildcard(name string) *Entry {
+// Wildcard finds the longest key with * or ? that matches a host name.
+func (t *Table) Wildcard(name string) *Entry {
+	if t == nil {
+		return nil
+	}
+	name = normalName(name)
 	for _, pattern := range t.wildcards {
 		if ok, _ := path.Match(pattern, name); ok {
 			return t.try(pattern)

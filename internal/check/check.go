@@ -19,6 +19,12 @@ type Check interface {
 	Start(r *Request) Decide
 }
 
+// Func makes a Check of a function.
+type Func func(r *Request) Decide
+
+// Start calls f.
+func (f Func) Start(r *Request) Decide { return f(r) }
+
 // Decide is not called if an earlier check had the last word, nor if the
 // store failed to answer what the check asked: the check is then skipped.
 type Decide func() Finding

@@ -1,9 +1,11 @@
 package check
 
 import (
+	"cmp"
 	"net/netip"
 	"strings"
 
+	"chkmail/internal/store"
 	"chkmail/policydb"
 )
 
@@ -26,6 +28,16 @@ type Client struct {
 	Helo    string
 	Login   string
 	History History
+	// Connection is unique among all hosts' open connections.
+	Connection string
+	// Messages counts the MAIL commands of this connection.
+	Messages int64
+	// Allowed is set when an allow entry names the client itself.
+	Allowed bool
+	// Listed is set once this connection has got the client listed.
+	Listed bool
+	// Penalty is how many times its history halves the client's limits.
+	Penalty uint
 	// DNSListed is set when a DNS block list names the client.
 	DNSListed bool
 	// BadHelo and ForgedHelo grade the HELO name: malformed, or claiming to be someone else.
@@ -38,6 +50,15 @@ type History struct {
 	SpamRun                                                int64 // spam since its last clean message
 	Listings                                               int64 // automatic listings in the last days
 }
+
+// Stranger reports whether the checks meant for unknown clients apply.
+func (c *Client) Stranger() bool { return !c.Class.Known() && !c.Allowed }
+
+// CounterPrefix begins the store's key of every counter.
+const CounterPrefix = "count:"
+
+// CounterKey is the store's key for what is counted (one word) about subject.
+func CounterKey(what, subject string) string { return CounterPrefix + what + " " + subject }
 
 // Key is what the client is counted by: its IPv4 address, or its IPv6 /64.
 func (c *Client) Key() string { return AddressKey(c.IP) }
@@ -69,6 +90,24 @@ type Mail struct {
 	SPF string
 	// SPFDomain is the domain that SPF was asked about.
 	SPFDomain string
+	// BadRecipients and TrapRecipients count the attempts of either kind.
+	BadRecipients, TrapRecipients int
+	// Unnamed is how many more recipients the MTA has counted than it has shown us.
+	Unnamed int64
+	// CountedElsewhere is set at the policy door when the milter counts this message.
+	CountedElsewhere bool
+	// Held takes back what the message has used of each counter so far.
+	Held []*store.Op
+}
+
+// Holding returns the first of Held for a counter, and the amount of them all.
+func (m *Mail) Holding(key string) (first *store.Op, amount int64) {
+	for _, op := range m.Held {
+		if op.Key == key {
+			first, amount = cmp.Or(first, op), amount+op.Amount
+		}
+	}
+	return first, amount
 }
 
 // Domain returns what follows the last "@" of an address.

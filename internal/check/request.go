@@ -27,6 +27,7 @@ type keeping uint8
 const (
 	undo keeping = iota
 	keepIfDelivered
+	keepIfPassed
 	keep
 )
 
@@ -49,6 +50,9 @@ func (r *Request) Reserve(op *store.Op) *store.Op {
 
 // Keep lets a reservation stand whatever becomes of the mail.
 func (r *Request) Keep(op *store.Op) { r.setKeeping(op, keep) }
+
+// KeepIfPassed lets a reservation stand unless this phase ends in a refusal.
+func (r *Request) KeepIfPassed(op *store.Op) { r.setKeeping(op, keepIfPassed) }
 
 // KeepIfDelivered lets a reservation stand unless the mail is refused, now or later.
 func (r *Request) KeepIfDelivered(op *store.Op) { r.setKeeping(op, keepIfDelivered) }
@@ -79,7 +83,7 @@ func (r *Request) Asked() []*store.Op { return r.asked }
 func (r *Request) Settle(refused bool) (writes, refunds []*store.Op) {
 	for _, reserved := range r.reserved {
 		switch op := reserved.op.Undo(); {
-		case op == nil, reserved.keeping == keep:
+		case op == nil, reserved.keeping == keep, reserved.keeping == keepIfPassed && !refused:
 		case reserved.keeping == keepIfDelivered && !refused:
 			refunds = append(refunds, op)
 		default:
@@ -88,6 +92,23 @@ func (r *Request) Settle(refused bool) (writes, refunds []*store.Op) {
 	}
 	return append(writes, r.writes...), refunds
 }
+
+// CountNothing makes Settle undo what a passing phase would keep, for mail
+// that another door counts. It returns what would have been refundable.
+func (r *Request) CountNothing() (held []*store.Op) {
+	for i, reserved := range r.reserved {
+		if op := reserved.op.Undo(); op != nil && reserved.keeping == keepIfDelivered {
+			held = append(held, op)
+		}
+		if reserved.keeping != keep {
+			r.reserved[i].keeping = undo
+		}
+	}
+	return held
+}
+
+// Writes returns the writes queued so far.
+func (r *Request) Writes() []*store.Op { return r.writes }
 
 // SetDNSDeadline sets the real time at which the phase's lookups are given up.
 func (r *Request) SetDNSDeadline(deadline time.Time) { r.lookups.deadline = deadline }

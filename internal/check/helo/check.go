@@ -1,0 +1,86 @@
+package helo
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"chkmail/internal/check"
+	"chkmail/internal/check/listing"
+	"chkmail/internal/check/lists"
+	"chkmail/internal/store"
+	"chkmail/policydb"
+)
+
+const maxName = 255
+
+// Syntax rejects names with any of the flaws.
+func Syntax(grader *Grader, rejected Flaws) check.Check {
+	return check.Func(func(r *check.Request) check.Decide {
+		if !r.Client.BadHelo && !r.Client.ForgedHelo {
+			return nil
+		}
+		flaws := grader.Grade(r.Client.Helo, r.Client.IP) & rejected
+		if flaws == 0 {
+			return nil
+		}
+		reply := policydb.Reply{Code: 550, DSN: "5.7.1", Text: "Invalid HELO/EHLO parameter"}
+		return check.Refused(reply, "HELO contents : strange !!!", fmt.Sprintf("%q: %s", r.Client.Helo, flaws)).Now()
+	})
+}
+
+// Forbidden refuses the names that BadHelo entries list.
+type Forbidden struct {
+	Names       *policydb.Table
+	Reply       policydb.Reply // for an entry of YES
+	ListingTime time.Duration  // 0 lists nobody
+	ListNetwork bool
+}
+
+// Start implements check.Check.
+func (f Forbidden) Start(r *check.Request) check.Decide {
+	entry := f.Names.Exact(r.Client.Helo)
+	if entry == nil {
+		entry = f.Names.Wildcard(r.Client.Helo)
+	}
+	if entry == nil || !lists.Refusal(entry, f.Reply).Refuses() {
+		return nil
+	}
+	return func() check.Finding {
+		evidence := "forbidden HELO name " + entry.Key
+		if f.ListingTime > 0 {
+			evidence += "; " + listing.AddClient(r, f.ListNetwork, evidence, f.ListingTime)
+		}
+		finding := check.Refused(lists.Refusal(entry, f.Reply), "HELO contents : forbidden name", evidence).By(entry)
+		finding.Event = "type=blacklist_helo"
+		return finding
+	}
+}
+
+// Variety lists a client that goes by too many names.
+type Variety struct {
+	Most                int64
+	Memory, ListingTime time.Duration
+	Reply               policydb.Reply
+}
+
+// Start implements check.Check.
+func (v Variety) Start(r *check.Request) check.Decide {
+	if r.Client.Helo == "" {
+		return nil
+	}
+	key := check.CounterKey("helo-names", r.Client.Key())
+	name := strings.ToLower(r.Client.Helo[:min(len(r.Client.Helo), maxName)])
+	op := r.Reserve(store.Join(key, name, v.Most, v.Memory))
+	return func() check.Finding {
+		if op.Result.Admitted {
+			r.Keep(op)
+			return check.Passed(fmt.Sprintf("%d of %d names", op.Result.Total, v.Most))
+		}
+		reason := fmt.Sprintf("more than %d HELO names", v.Most)
+		r.Write(store.Delete(key)) // so that the client starts afresh when its listing ends
+		finding := check.Refused(v.Reply, "HELO contents : too many names", reason+"; "+listing.AddClient(r, false, reason, v.ListingTime))
+		finding.Event = "helo=abuse"
+		return finding
+	}
+}
