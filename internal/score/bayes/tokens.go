@@ -1,0 +1,134 @@
+package bayes
+
+import (
+	"path"
+	"strings"
+	"sync"
+
+	"chkmail/internal/message"
+)
+
+// What is read of a header and of the links, so that they leave room for the text.
+const (
+	maxFieldSize    = 512
+	maxHeaderTokens = maxTokens / 4
+	maxHosts        = 50
+	maxParts        = 50
+)
+
+var tokenSets = sync.Pool{New: func() any { return new(tokenSet) }}
+
+// tokenize returns the tokens of a message, in a set to be put back into tokenSets.
+func tokenize(m *message.Message, options Options) *tokenSet {
+	t := tokenSets.Get().(*tokenSet)
+	t.reset()
+	subject := withoutTags(m.Subject(), options.SubjectTags)
+	t.split(newPrefix("subject:"), []byte(clip(subject, maxFieldSize)), true)
+	t.readHeader(m.Header)
+	for _, host := range m.Hosts[:min(len(m.Hosts), maxHosts)] {
+		t.readHost(host)
+	}
+	for _, part := range m.Parts[:min(len(m.Parts), maxParts)] {
+		t.readPart(part)
+	}
+	left := options.MaxMessageSize
+	for _, part := range m.Parts {
+		text := clip(part.Text, min(left, options.MaxPartSize))
+		t.split(newPrefix(""), text, true)
+		left -= len(text)
+	}
+	return t
+}
+
+// clip cuts UTF-8 text to at most size bytes, between characters.
+func clip[T string | []byte](text T, size int) T {
+	if len(text) <= size {
+		return text
+	}
+	for size > 0 && text[size]&0xc0 == 0x80 {
+		size--
+	}
+	return text[:size]
+}
+
+// reading is what is taken from a header field, besides that it is there.
+type reading uint8
+
+const (
+	presence reading = 1 << iota
+	words
+	outline
+)
+
+// readingOf lists the fields that the author's side writes. Any other may be
+// the verdict of a filter or the mark of a mailbox, whose names cannot all be
+// known, and which the mail to be judged does not carry yet.
+func readingOf(name string) reading {
+	switch name {
+	case "from", "to", "reply-to", "content-type", "message-id":
+		return presence | words | outline
+	case "cc", "organization", "x-mailer", "user-agent", "x-mimeole", "mime-version", "content-transfer-encoding",
+		"content-language", "content-disposition", "x-priority", "x-msmail-priority", "importance",
+		"x-accept-language", "auto-submitted", "in-reply-to", "references":
+		return presence | words
+	case "date":
+		return presence | outline
+	case "thread-index", "thread-topic", "disposition-notification-to", "return-receipt-to",
+		"mail-followup-to", "x-originating-ip", "x-sender", "list-unsubscribe-post", "feedback-id":
+		return presence
+	}
+	return 0
+}
+
+func (t *tokenSet) readHeader(header message.Header) {
+	var firstHop string
+	for _, field := range header {
+		name := strings.ToLower(field.Name)
+		if name == "received" {
+			firstHop = field.Value
+		}
+		if how := readingOf(name); how != 0 && len(t.hashes) < maxHeaderTokens {
+			t.readField(name, clip(field.Value, maxFieldSize), how)
+		}
+	}
+	// Later hops tell of our own servers, and the date tells of the training set.
+	if date := strings.LastIndexByte(firstHop, ';'); date >= 0 {
+		firstHop = firstHop[:date]
+	}
+	t.split(newPrefix("received:"), []byte(clip(firstHop, maxFieldSize)), false)
+}
+
+func (t *tokenSet) readField(name, value string, how reading) {
+	p := newPrefix(name + ":")
+	t.add(p, nil)
+	if how&words != 0 {
+		t.split(p, []byte(message.DecodeWords(value)), false)
+	}
+	if how&outline != 0 {
+		if name == "message-id" {
+			value, _, _ = strings.Cut(value, "@")
+		}
+		t.shape(newPrefix(name+"-shape:"), value)
+	}
+}
+
+func (t *tokenSet) readHost(host string) {
+	link := newPrefix("link:")
+	t.add(link, []byte(host))
+	for label := range strings.SplitSeq(host, ".") {
+		t.add(link, []byte(label))
+	}
+	t.shape(newPrefix("link-shape:"), host)
+}
+
+// readPart notes what files a message carries.
+func (t *tokenSet) readPart(part *message.Part) {
+	if !part.IsText() {
+		t.add(newPrefix("part:"), []byte(clip(part.Type, maxWord)))
+	}
+	for _, name := range part.Names {
+		file := newPrefix("file:")
+		t.add(file, []byte(clip(strings.ToLower(path.Ext(name)), maxWord)))
+		t.split(file, []byte(clip(name, maxWord)), false)
+	}
+}

@@ -1,0 +1,89 @@
+package bayes
+
+import (
+	"math"
+	"slices"
+	"sync"
+)
+
+// B is the sigmoid of a blend of two opinions, each of which lies near -1 for
+// plain ham and near 1 for plain spam, whatever the message's length and the
+// number of lessons. So B keeps clear of 0 and 1.
+var (
+	linearShare = 2.0
+	naiveShare  = 2.0
+	// thinEvidence draws the naive opinion towards zero when few tokens are known.
+	thinEvidence = 3.0
+	offset       = 0.0
+)
+
+const shownTokens = 8
+
+// clue is a token of the message that the table knows.
+type clue struct {
+	index int
+	entry *entry
+}
+
+// weighing is the working memory for scoring one message.
+type weighing struct {
+	clues []clue
+	odds  []float32
+	// What one unit of a token's weight, and of its odds, added to logit(B).
+	perWeight, perOdds float64
+}
+
+var weighings = sync.Pool{New: func() any { return new(weighing) }}
+
+func (w *weighing) weigh(t *Table, tokens []uint32, strongest int) float64 {
+	w.clues, w.odds = w.clues[:0], w.odds[:0]
+	var weights, odds, evidence float64
+	for i, hash := range tokens {
+		if e := &t.slots[t.find(hash)]; e.hash != 0 {
+			w.clues, w.odds = append(w.clues, clue{i, e}), append(w.odds, e.odds)
+			weights += float64(e.weight)
+		}
+	}
+	for _, one := range largest(w.odds, strongest) {
+		odds += float64(one)
+		evidence += math.Abs(float64(one))
+	}
+	w.perWeight = linearShare / math.Sqrt(float64(max(len(w.clues), 1)))
+	w.perOdds = naiveShare / (evidence + thinEvidence)
+	return 1 / (1 + math.Exp(-(weights*w.perWeight + linearShare*t.bias + odds*w.perOdds + offset)))
+}
+
+// largest returns the count values furthest from zero. It reorders values.
+func largest(values []float32, count int) []float32 {
+	if len(values) <= count {
+		return values
+	}
+	// With its sign bit turned to the low end, a float sorts by size as an integer.
+	keys := make([]uint32, len(values))
+	for i, v := range values {
+		bits := math.Float32bits(v)
+		keys[i] = bits<<1 | bits>>31
+	}
+	slices.Sort(keys)
+	for i, key := range keys[len(keys)-count:] {
+		values[i] = math.Float32frombits(key>>1 | key<<31)
+	}
+	return values[:count]
+}
+
+// strongest returns the clues that moved the last score most.
+func (w *weighing) strongest() []clue {
+	var best [shownTokens + 1]clue
+	var force [shownTokens + 1]float64
+	count := 0
+	for _, c := range w.clues {
+		f := math.Abs(float64(c.entry.weight)*w.perWeight + float64(c.entry.odds)*w.perOdds)
+		at := count
+		for ; at > 0 && force[at-1] < f; at-- {
+			best[at], force[at] = best[at-1], force[at-1]
+		}
+		best[at], force[at] = c, f
+		count = min(count+1, shownTokens)
+	}
+	return slices.Clone(best[:count])
+}

@@ -1,0 +1,98 @@
+package patterns
+
+// automaton finds any number of literals in one pass over a text, at one table
+// look-up a byte (Aho and Corasick, 1975).
+type automaton struct {
+	column [256]uint8 // bytes that no literal holds share column 0
+	width  uint32
+	// next holds a row for each state. An entry is the offset of the next
+	// state's row, with the bit accepting set if literals end there.
+	next   []uint32
+	ending [][]int // by state, the owners of the literals that end there
+}
+
+const accepting = 1 << 31
+
+// literal is a string to find, and the index of the rule that wants it.
+type literal struct {
+	text  string
+	owner int
+}
+
+func newAutomaton(literals []literal) *automaton {
+	a := &automaton{width: 1}
+	for _, l := range literals {
+		for _, b := range []byte(l.text) {
+			if a.column[b] == 0 {
+				a.column[b] = uint8(a.width) // UTF-8 uses fewer than 255 byte values
+				a.width++
+			}
+		}
+	}
+	a.addState()
+	for _, l := range literals {
+		a.insert(l)
+	}
+	a.link()
+	return a
+}
+
+func (a *automaton) addState() (row uint32) {
+	row = uint32(len(a.next))
+	a.next = append(a.next, make([]uint32, a.width)...)
+	a.ending = append(a.ending, nil)
+	return row
+}
+
+func (a *automaton) insert(l literal) {
+	row := uint32(0)
+	for _, b := range []byte(l.text) {
+		cell := row + uint32(a.column[b])
+		if a.next[cell] == 0 {
+			state := a.addState()
+			a.next[cell] = state
+		}
+		row = a.next[cell]
+	}
+	a.ending[row/a.width] = append(a.ending[row/a.width], l.owner)
+}
+
+// link gives each state, shallowest first, the moves and endings of its
+// longest suffix that is a state too.
+func (a *automaton) link() {
+	type visit struct{ row, suffix uint32 }
+	for queue := []visit{{}}; len(queue) > 0; queue = queue[1:] {
+		v := queue[0]
+		for column := range a.width {
+			child, fallback := a.next[v.row+column], uint32(0)
+			if v.row != 0 {
+				fallback = a.next[v.suffix+column]
+			}
+			if child == 0 {
+				a.next[v.row+column] = fallback
+				continue
+			}
+			a.ending[child/a.width] = append(a.ending[child/a.width], a.ending[fallback/a.width]...)
+			queue = append(queue, visit{child, fallback})
+		}
+	}
+	for cell, row := range a.next {
+		if len(a.ending[row/a.width]) > 0 {
+			a.next[cell] |= accepting
+		}
+	}
+}
+
+// scan reports each occurrence of each literal by the offset just after it.
+func (a *automaton) scan(text []byte, found func(owner, end int)) {
+	next, row := a.next, uint32(0)
+	for i, b := range text {
+		row = next[row+uint32(a.column[b])]
+		if row >= accepting {
+			row -= accepting
+			for _, owner := range a.ending[row/a.width] {
+				found(owner, i+1)
+			}
+		}
+	}
+}
