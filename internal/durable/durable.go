@@ -1,0 +1,85 @@
+// Package durable writes files that survive a crash whole or not at all. What
+// root makes takes the owner of the folder it lies in, so that a command run
+// with sudo leaves nothing that the daemon's user cannot use.
+package durable
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+)
+
+// TempPrefix starts the name of a file that is still being written.
+const TempPrefix = ".chkmail-tmp-"
+
+// MakeDir makes dir, and the folders above it that are missing.
+func MakeDir(dir string, mode fs.FileMode) error {
+	dir = filepath.Clean(dir)
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if err := MakeDir(filepath.Dir(dir), 0o755); err != nil {
+		return err
+	}
+	if err := os.Mkdir(dir, mode); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return errors.Join(Adopt(dir), SyncDir(filepath.Dir(dir)))
+}
+
+// Adopt gives path the owner of its folder. It does nothing unless run by root.
+func Adopt(path string) error {
+	return chownLike(filepath.Dir(path), func(uid, gid int) error { return os.Lchown(path, uid, gid) })
+}
+
+func chownLike(dir string, chown func(uid, gid int) error) error {
+	if os.Geteuid() != 0 {
+		return nil
+	}
+	info, err := os.Stat(dir)
+	if err != nil {
+		return err
+	}
+	if owner, ok := info.Sys().(*syscall.Stat_t); ok && (owner.Uid != 0 || owner.Gid != 0) {
+		return chown(int(owner.Uid), int(owner.Gid))
+	}
+	return nil
+}
+
+// WriteFile replaces path with the pieces, and returns once they are on disk.
+func WriteFile(path string, mode fs.FileMode, pieces ...[]byte) error {
+	dir := filepath.Dir(path)
+	file, err := os.CreateTemp(dir, TempPrefix)
+	if err != nil {
+		return err
+	}
+	err = errors.Join(fill(file, mode, pieces), file.Close())
+	if err == nil {
+		err = os.Rename(file.Name(), path)
+	}
+	if err != nil {
+		_ = os.Remove(file.Name()) // the first failure is the one to tell
+		return err
+	}
+	return SyncDir(dir)
+}
+
+func fill(file *os.File, mode fs.FileMode, pieces [][]byte) error {
+	for _, piece := range pieces {
+		if _, err := file.Write(piece); err != nil {
+			return err
+		}
+	}
+	return errors.Join(file.Chmod(mode), chownLike(filepath.Dir(file.Name()), file.Chown), file.Sync())
+}
+
+// SyncDir puts the names in dir on disk.
+func SyncDir(dir string) error {
+	folder, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(folder.Sync(), folder.Close())
+}

@@ -1,0 +1,80 @@
+package urlbl
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"iter"
+	"slices"
+)
+
+const chunkSize = 1 << 20
+
+// table gathers a list for sorting. A map of strings would take four times
+// the memory: here a record is a length, a key and the number of its value.
+type table struct {
+	chunks  [][]byte
+	records []int // where each starts, counted through the chunks
+
+	values  [][]byte
+	numbers map[entry]uint64
+}
+
+func (t *table) len() int { return len(t.records) }
+
+func (t *table) add(key string, e entry) {
+	number, ok := t.numbers[e]
+	if !ok {
+		if t.numbers == nil {
+			t.numbers = make(map[entry]uint64)
+		}
+		number = uint64(len(t.values))
+		t.numbers[e], t.values = number, append(t.values, []byte(e.encode()))
+	}
+	last := len(t.chunks) - 1
+	if last < 0 || len(t.chunks[last])+1+len(key)+binary.MaxVarintLen64 > chunkSize {
+		t.chunks, last = append(t.chunks, make([]byte, 0, chunkSize)), last+1
+	}
+	t.records = append(t.records, last*chunkSize+len(t.chunks[last]))
+	t.chunks[last] = binary.AppendUvarint(append(append(t.chunks[last], byte(len(key))), key...), number)
+}
+
+func (t *table) key(record int) []byte {
+	data := t.chunks[record/chunkSize][record%chunkSize:]
+	return data[1 : 1+int(data[0])]
+}
+
+func (t *table) value(record int) []byte {
+	data := t.chunks[record/chunkSize][record%chunkSize:]
+	number, _ := binary.Uvarint(data[1+int(data[0]):])
+	return t.values[number]
+}
+
+// sort keeps one record of each key: an exclusion if there is one, else the first.
+func (t *table) sort() (duplicates int) {
+	rank := func(record int) int {
+		if string(t.value(record)) == exclusion {
+			return -1
+		}
+		return record
+	}
+	slices.SortFunc(t.records, func(a, b int) int {
+		if order := bytes.Compare(t.key(a), t.key(b)); order != 0 {
+			return order
+		}
+		return cmp.Compare(rank(a), rank(b))
+	})
+	before := t.len()
+	t.records = slices.CompactFunc(t.records, func(a, b int) bool { return bytes.Equal(t.key(a), t.key(b)) })
+	return before - t.len()
+}
+
+func (t *table) all() iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		for _, record := range t.records {
+			if !yield(t.key(record), t.value(record)) {
+				return
+			}
+		}
+	}
+}
