@@ -37,6 +37,7 @@ type Options struct {
 
 // Writer is safe for concurrent use.
 type Writer struct {
+	dir  string
 	warn func(string)
 	now  func() time.Time
 	wake chan struct{}
@@ -61,7 +62,7 @@ func Open(o Options) (*Writer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("verdict history: %w", err)
 	}
-	w := &Writer{warn: o.Warn, now: o.Now, wake: make(chan struct{}, 1), folder: folder}
+	w := &Writer{dir: o.Dir, warn: o.Warn, now: o.Now, wake: make(chan struct{}, 1), folder: folder}
 	if w.warn == nil {
 		w.warn = func(string) {}
 	}
@@ -116,6 +117,12 @@ func (w *Writer) Flush() error {
 		w.warn("verdict history: verdicts are being kept again")
 	}
 	return err
+}
+
+// Reader returns a Reader that sees all that has been added so far.
+func (w *Writer) Reader() Reader {
+	_ = w.Flush() // which has warned; what is on disk can still be read
+	return Reader{Dir: w.dir}
 }
 
 // Close flushes. Records that are added later are dropped.

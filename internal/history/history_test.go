@@ -47,7 +47,7 @@ func request(queueID string) *verdict.Record {
 // rig is a Writer with a clock to move and its warnings kept.
 type rig struct {
 	*Writer
-	Reader
+	Reader   // shadows the Writer's method
 	elapsed  atomic.Int64
 	warnings chan string
 }
