@@ -153,3 +153,6 @@ func (e *Expression) matchesNear(text []byte, sightings []sighting) bool {
 	}
 	return false
 }
+
+// Match runs the expression over a whole text. For many, a Matcher is quicker.
+func (e *Expression) Match(text []byte) bool { return e.compiled.Match(text) }

@@ -1,0 +1,116 @@
+package oracle
+
+import (
+	"bytes"
+	"slices"
+	"unicode/utf8"
+
+	"chkmail/internal/message"
+)
+
+func shortHTML(e *evidence) finding {
+	const enough = 100
+	for _, part := range e.html {
+		if size := len(part.Text); size < enough && (len(e.plain) == 0 || 2*size <= len(part.Source)) {
+			return found("%d bytes of text in %d of HTML", size, len(part.Source))
+		}
+	}
+	return finding{}
+}
+
+func unwantedTags(e *evidence) finding {
+	var sources [][]byte
+	for _, part := range e.html {
+		sources = append(sources, part.Source)
+	}
+	return listed(quoted(e.data.tags.matches(sources...)), 3)
+}
+
+func manyTags(e *evidence) finding {
+	for _, part := range e.html {
+		if 5*part.HTML.Tags > len(part.Text) {
+			return found("%d tags for %d bytes of text", part.HTML.Tags, len(part.Text))
+		}
+	}
+	return finding{}
+}
+
+func invalidTags(e *evidence) finding {
+	count := 0
+	for _, part := range e.html {
+		count += part.HTML.UnknownTags
+	}
+	return foundTimes(min(count, maxFaults), "unknown tags : %d", count)
+}
+
+// hiddenText spares a newsletter's preview line, which is short, and its
+// layout for phones, which repeats the visible words.
+func hiddenText(e *evidence) finding {
+	const previewLine, sentence = 150, 40
+	for _, part := range e.html {
+		hidden := letters(part.HTML.Hidden, maxScanned)
+		long := hidden > previewLine || hidden > sentence && letters(part.Text, hidden) < hidden && !e.fromList()
+		if long && sharedWords(part.HTML.Hidden, part.Text) < 0.5 {
+			return found("%d hidden letters", hidden)
+		}
+	}
+	return finding{}
+}
+
+// splitWords looks between ASCII letters only: other scripts need joiners, and
+// newsletters pad their preview line with them.
+func splitWords(e *evidence) finding {
+	const several = 3
+	count := countSplits([]byte(e.mail.Subject()))
+	for _, part := range slices.Concat(e.plain, e.html) {
+		count += countSplits(part.Source[:min(len(part.Source), maxScanned)])
+	}
+	if count < several {
+		return finding{}
+	}
+	return found("%d zero-width characters between letters", count)
+}
+
+func countSplits(text []byte) (count int) {
+	// U+200B to U+200D and U+2060 start with one byte, and U+FEFF with the other.
+	for _, lead := range []byte{0xe2, 0xef} {
+		for at := 0; ; at++ {
+			next := bytes.IndexByte(text[at:], lead)
+			if next < 0 {
+				break
+			}
+			at += next
+			r, size := utf8.DecodeRune(text[at:])
+			zeroWidth := r >= '\u200b' && r <= '\u200d' || r == '\u2060' || r == '\ufeff'
+			if zeroWidth && at > 0 && at+size < len(text) && isASCIILetter(text[at-1]) && isASCIILetter(text[at+size]) {
+				count++
+			}
+		}
+	}
+	return count
+}
+
+func isASCIILetter(b byte) bool { return (b|0x20)-'a' < 26 }
+
+func imageOnly(e *evidence) finding {
+	const caption = 10
+	if len(e.html) == 0 || e.html[0].HTML.RemoteImages == 0 || letters(e.html[0].Text, caption) == caption {
+		return finding{}
+	}
+	for _, link := range e.mail.Links {
+		if link.Kind == message.Anchor {
+			return found("an image and a link to %s", link.Host)
+		}
+	}
+	return finding{}
+}
+
+// passwordForm looks at attached pages too, where most such forms are.
+func passwordForm(e *evidence) finding {
+	for _, part := range e.mail.Parts {
+		if part.HTML != nil && part.HTML.Passwords > 0 {
+			return found("password fields : %d", part.HTML.Passwords)
+		}
+	}
+	return finding{}
+}
