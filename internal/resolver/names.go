@@ -6,7 +6,6 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/net/idna"
-	"golang.org/x/net/publicsuffix"
 )
 
 var lenientIDNA = idna.New(idna.MapForLookup(), idna.StrictDomainName(false))
@@ -35,13 +34,6 @@ func Domain(name string) (string, bool) {
 		return "", false
 	}
 	return name, true
-}
-
-// Registered returns the part of a canonical name that its owner registered:
-// name.co.uk for shop.name.co.uk. It is "" for a public suffix.
-func Registered(name string) string {
-	registered, _ := publicsuffix.EffectiveTLDPlusOne(name) // "" with any error
-	return registered
 }
 
 // wireName spells a name for the library. It is false for one that cannot exist.

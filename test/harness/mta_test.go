@@ -3,7 +3,6 @@ package harness
 import (
 	"fmt"
 	"net"
-	"net/textproto"
 	"os"
 	"slices"
 	"strings"
@@ -12,10 +11,10 @@ import (
 	"github.com/emersion/go-milter"
 )
 
-// witness writes what the MTA told it about the client into a header.
+// witness writes what the MTA told it about the client into a header. It holds bounces.
 type witness struct {
 	milter.NoOpMilter
-	client, login string
+	client, login, sender string
 }
 
 func (w *witness) Connect(host, family string, _ uint16, ip net.IP, _ *milter.Modifier) (milter.Response, error) {
@@ -25,17 +24,13 @@ func (w *witness) Connect(host, family string, _ uint16, ip net.IP, _ *milter.Mo
 	return milter.RespContinue, nil
 }
 
-func (w *witness) MailFrom(_ string, m *milter.Modifier) (milter.Response, error) {
-	w.login = m.Macros["{auth_authen}"]
-	return milter.RespContinue, nil
-}
-
-func (w *witness) Headers(textproto.MIMEHeader, *milter.Modifier) (milter.Response, error) {
+func (w *witness) MailFrom(sender string, m *milter.Modifier) (milter.Response, error) {
+	w.sender, w.login = sender, m.Macros["{auth_authen}"]
 	return milter.RespContinue, nil
 }
 
 func (w *witness) Body(m *milter.Modifier) (milter.Response, error) {
-	if m.Headers.Get("Subject") == "hold" {
+	if w.sender == "" {
 		return milter.RespAccept, m.Quarantine("asked to")
 	}
 	return milter.RespAccept, m.AddHeader("X-Seen", strings.TrimSpace(w.client+" "+w.login))

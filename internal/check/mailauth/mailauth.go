@@ -1,0 +1,144 @@
+// Package mailauth verifies who a message is from, once it has all arrived: its
+// DKIM signatures (RFC 6376) and its author domain's DMARC policy (RFC 7489).
+// It writes the outcome as an Authentication-Results value (RFC 8601).
+package mailauth
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"chkmail/internal/check/spf"
+	"chkmail/internal/verdict"
+	"chkmail/policydb"
+)
+
+// Outcome is a result word of RFC 8601.
+type Outcome string
+
+// The outcomes.
+const (
+	None      Outcome = "none"
+	Pass      Outcome = "pass"
+	Fail      Outcome = "fail"
+	Declined  Outcome = "policy" // a signature that we will not verify
+	PermError Outcome = "permerror"
+	TempError Outcome = "temperror"
+)
+
+// Options configure a Verifier.
+type Options struct {
+	DKIM  bool
+	DMARC bool // verifies signatures too, since it rests on them
+}
+
+// Verifier is safe for concurrent use.
+type Verifier struct {
+	dns     spf.Resolver
+	options Options
+}
+
+// New returns a Verifier.
+func New(dns spf.Resolver, options Options) *Verifier { return &Verifier{dns, options} }
+
+// Input is a message and its envelope.
+type Input struct {
+	Raw []byte // as received, with either kind of line end
+	// SPF and SPFDomain are those of check.Mail. If SPF is "" and DMARC turns on
+	// it, it is evaluated from IP, Helo and Sender.
+	SPF, SPFDomain string
+	IP             netip.Addr
+	Helo, Sender   string
+}
+
+// Result is all that was verified.
+type Result struct {
+	Signatures []Signature
+	DMARC      DMARC // its Outcome is "" if DMARC is off
+
+	options        Options
+	spf, spfDomain string
+	bounce         bool
+}
+
+// Verify makes all its lookups, and hashes the message, until ctx ends.
+func (v *Verifier) Verify(ctx context.Context, in Input) Result {
+	result := Result{options: v.options, spf: in.SPF, spfDomain: in.SPFDomain, bounce: in.Sender == ""}
+	if !v.options.DKIM && !v.options.DMARC {
+		return result
+	}
+	message := split(in.Raw)
+	result.Signatures = v.verifySignatures(ctx, message)
+	if v.options.DMARC {
+		result.DMARC = v.judgeAuthors(ctx, message, in, &result)
+	}
+	return result
+}
+
+// DKIMFailed reports whether a signature is broken and no other holds or may hold.
+// It is false unless the option DKIM is set.
+func (r Result) DKIMFailed() bool {
+	return r.options.DKIM && r.signed(Fail) && !r.signed(Pass) && !r.signed(TempError)
+}
+
+// DMARCFailed reports whether the author's domain has a policy, of any kind, that the message fails.
+func (r Result) DMARCFailed() bool { return r.DMARC.Outcome == Fail }
+
+// Rejection is the reply for a site that obeys p=reject: the zero Reply unless that policy applies.
+func (r Result) Rejection() policydb.Reply {
+	if !r.DMARCFailed() || r.DMARC.Policy != PolicyReject {
+		return policydb.Reply{}
+	}
+	return policydb.Reply{Code: 550, DSN: "5.7.26", Text: "Rejected by the DMARC policy of " + r.DMARC.Domain}
+}
+
+// Checks returns the entries "dkim" and "dmarc" for the verdict, as far as they are switched on.
+func (r Result) Checks() []verdict.Check {
+	var checks []verdict.Check
+	if r.options.DKIM {
+		undecided := r.signed(TempError) && !r.signed(Pass)
+		checks = append(checks, verdict.Check{Name: "dkim", Result: grade(r.DKIMFailed(), undecided), Evidence: r.dkimEvidence()})
+	}
+	if r.options.DMARC {
+		checks = append(checks, verdict.Check{Name: "dmarc", Result: grade(r.DMARCFailed(), r.DMARC.Outcome == TempError), Evidence: r.DMARC.String()})
+	}
+	return checks
+}
+
+func grade(failed, undecided bool) verdict.Result {
+	switch {
+	case failed:
+		return verdict.Hit
+	case undecided:
+		return verdict.Skipped
+	}
+	return verdict.Pass
+}
+
+func (r Result) signed(outcome Outcome) bool {
+	return slices.ContainsFunc(r.Signatures, func(s Signature) bool { return s.Outcome == outcome })
+}
+
+func (r Result) dkimEvidence() string {
+	if len(r.Signatures) == 0 {
+		return "not signed"
+	}
+	each := make([]string, len(r.Signatures))
+	for i, signature := range r.Signatures {
+		each[i] = describe(signature.Outcome, signature.Domain, signature.Reason)
+	}
+	return strings.Join(each, "; ")
+}
+
+func describe(outcome Outcome, domain, reason string) string {
+	text := string(outcome)
+	if domain != "" {
+		text += " for " + domain
+	}
+	if reason != "" {
+		text += fmt.Sprintf(" (%s)", plain(reason))
+	}
+	return text
+}

@@ -1,0 +1,132 @@
+package mailauth
+
+import (
+	"bytes"
+	"io"
+	"mime"
+	"net/mail"
+	"regexp"
+	"slices"
+	"strings"
+
+	"chkmail/internal/resolver"
+)
+
+// message is a view of the bytes as received.
+type message struct {
+	header, body []byte // the header with its last line end, the body without the blank line
+	fieldCount   int
+	signatures   []field // at most one more than is verified
+	from         []field // at most one more than there may be authors
+	messageID    field
+}
+
+// field lies in the header from start to end, folded lines and line end included.
+type field struct{ start, end int }
+
+func split(raw []byte) *message {
+	m := &message{header: raw}
+	for start := 0; start < len(raw); m.fieldCount++ {
+		end := lineEnd(raw, start)
+		if len(bytes.TrimRight(raw[start:end], "\r\n")) == 0 {
+			m.header, m.body = raw[:start], raw[end:]
+			break
+		}
+		for end < len(raw) && (raw[end] == ' ' || raw[end] == '\t') {
+			end = lineEnd(raw, end)
+		}
+		name, _, _ := bytes.Cut(raw[start:end], []byte(":"))
+		switch name = bytes.TrimSpace(name); {
+		case bytes.EqualFold(name, []byte("DKIM-Signature")) && len(m.signatures) <= maxSignatures:
+			m.signatures = append(m.signatures, field{start, end})
+		case bytes.EqualFold(name, []byte("From")) && len(m.from) <= maxAuthors:
+			m.from = append(m.from, field{start, end})
+		case bytes.EqualFold(name, []byte("Message-ID")):
+			m.messageID = field{start, end}
+		}
+		start = end
+	}
+	return m
+}
+
+func lineEnd(text []byte, start int) int {
+	if length := bytes.IndexByte(text[start:], '\n'); length >= 0 {
+		return start + length + 1
+	}
+	return len(text)
+}
+
+var unfolder = strings.NewReplacer("\r", "", "\n", "")
+
+func (m *message) value(f field) string {
+	_, value, _ := bytes.Cut(m.header[f.start:f.end], []byte(":"))
+	return strings.TrimSpace(unfolder.Replace(string(value)))
+}
+
+// forSignature returns the message as its nth signer left it, without the
+// signatures that others put on top.
+func (m *message) forSignature(n int) io.Reader {
+	var parts []io.Reader
+	start := 0
+	for _, later := range m.signatures[:n] {
+		parts, start = append(parts, bytes.NewReader(m.header[start:later.start])), later.end
+	}
+	rest := bytes.TrimRight(m.header[start:], "\r\n")
+	return io.MultiReader(append(parts, bytes.NewReader(rest), strings.NewReader("\r\n\r\n"), bytes.NewReader(m.body))...)
+}
+
+// authors returns the domains in From, and whether there are too many to judge.
+func (m *message) authors() (domains []string, tooMany bool) {
+	for _, from := range m.from {
+		for _, claimed := range addressDomains(m.value(from)) {
+			if domain, ok := resolver.Domain(claimed); ok && !slices.Contains(domains, domain) {
+				if len(domains) == maxAuthors {
+					return domains, true
+				}
+				domains = append(domains, domain)
+			}
+		}
+	}
+	return domains, len(m.from) > maxAuthors
+}
+
+var (
+	bracketedDomain = regexp.MustCompile(`<[^<>]*@\s*([\pL\pN._-]+)[^<>@]*>`)
+	bareDomain      = regexp.MustCompile(`@\s*([\pL\pN._-]+)`)
+)
+
+// addressDomains still finds what a mail reader would show in a malformed field,
+// or a stray bracket would be a way round DMARC.
+func addressDomains(value string) []string {
+	const maxParsed = 16 << 10
+	var domains []string
+	anyCharset := func(_ string, text io.Reader) (io.Reader, error) { return text, nil } // names do not matter
+	parser := mail.AddressParser{WordDecoder: &mime.WordDecoder{CharsetReader: anyCharset}}
+	if len(value) <= maxParsed {
+		addresses, _ := parser.ParseList(value)
+		for _, address := range addresses {
+			domains = append(domains, address.Address[strings.LastIndexByte(address.Address, '@')+1:])
+		}
+	}
+	for _, pattern := range []*regexp.Regexp{bracketedDomain, bareDomain} {
+		if len(domains) == 0 {
+			for _, match := range pattern.FindAllStringSubmatch(value, -1) {
+				domains = append(domains, match[1])
+			}
+		}
+	}
+	return domains
+}
+
+// tags reads a list such as "v=1; d=example.org", without its blanks. Of two equal tags the first wins.
+func tags(list string) map[string]string {
+	found := map[string]string{}
+	for pair := range strings.SplitSeq(strings.Join(strings.Fields(list), ""), ";") {
+		if name, value, ok := strings.Cut(pair, "="); ok {
+			if _, taken := found[name]; !taken {
+				found[name] = value
+			}
+		}
+	}
+	return found
+}
