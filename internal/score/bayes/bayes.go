@@ -40,7 +40,7 @@ const (
 
 // The values of Options that are left at zero.
 const (
-	DefaultNbTokens       = 256
+	DefaultNbTokens       = 1000
 	DefaultMaxMessageSize = 100 << 10
 	DefaultMaxPartSize    = 30 << 10
 	DefaultMinMessages    = 20

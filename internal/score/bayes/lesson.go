@@ -3,7 +3,6 @@ package bayes
 import (
 	"encoding/binary"
 	"fmt"
-	"time"
 )
 
 // A lesson's record is its format version, class and origin in a byte each,
@@ -53,5 +52,3 @@ func parseLesson(id string, record []byte) (lesson, error) {
 	given := int64(binary.LittleEndian.Uint64(record[3:]))
 	return lesson{Sample{id, record[headerSize:]}, Class(record[1]), Origin(record[2]), given}, nil
 }
-
-func (l lesson) time() time.Time { return time.Unix(l.given, 0) }

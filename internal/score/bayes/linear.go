@@ -5,9 +5,11 @@ import (
 	"math/rand/v2"
 )
 
-var (
+const (
 	// strictness is what a misjudged lesson costs, against large weights.
-	strictness = 3.0
+	strictness = 5.0
+	// biasShare is how freely the bias moves, a whole message's weights being 1.
+	biasShare = 0.1
 	// The fit ends when no lesson is further than tolerance from its place.
 	tolerance = 0.1
 	maxRounds = 20
@@ -15,35 +17,45 @@ var (
 	safeMargin = 0.2
 )
 
-// example is a lesson's state during the fit.
+// example is a lesson during the fit.
 type example struct {
-	tokens hashes
-	side   float64 // 1 for spam, -1 for ham
-	give   float64 // how much it may be misjudged; less in the smaller class
+	tokens []uint32 // by number
+	class  Class
 	pull   float64 // on the weights: its dual variable
 }
 
-// fitWeights finds the weights that best separate the classes: a linear
-// support vector machine with squared hinge loss, solved by dual coordinate
-// descent (Hsieh and others, 2008). A message is a vector of unit length, and
-// both classes weigh the same however many lessons each has.
-func (t *Table) fitWeights(lessons []lesson) {
-	total := float64(len(lessons))
-	examples := make([]example, len(lessons))
-	for i, l := range lessons {
-		side, inClass := -1.0, t.status.Ham
-		if l.class == Spam {
-			side, inClass = 1, t.status.Spam
-		}
-		examples[i] = example{tokens: l.tokens, side: side, give: float64(inClass) / (strictness * total)}
+// separator finds the weights that best part the classes: a linear support
+// vector machine with squared hinge loss, solved by dual coordinate descent
+// (Hsieh and others, 2008). A message is a vector of unit length.
+type separator struct {
+	weights []float32
+	bias    float64
+	// give is how far a lesson may be misjudged. It is less in the smaller
+	// class, so that both classes weigh the same.
+	give [2]float64
+}
+
+func (t *Table) setWeights(examples []example) {
+	cost := strictness * float64(len(examples))
+	s := separator{
+		weights: make([]float32, len(t.entries)),
+		give:    [2]float64{Ham: float64(t.status.Ham) / cost, Spam: float64(t.status.Spam) / cost},
 	}
-	order := rand.New(rand.NewPCG(1, 1))
+	s.solve(examples)
+	for i, weight := range s.weights {
+		t.entries[i].weight = weight
+	}
+	t.bias = s.bias
+}
+
+func (s *separator) solve(examples []example) {
+	order := rand.New(rand.NewPCG(1, 1)) // every host must get the same weights
 	active := len(examples)
 	for range maxRounds {
 		whole, worst := active == len(examples), 0.0
 		order.Shuffle(active, func(i, j int) { examples[i], examples[j] = examples[j], examples[i] })
 		for i := 0; i < active; i++ {
-			slope := t.adjust(&examples[i])
+			slope := s.adjust(&examples[i])
 			if examples[i].pull > 0 {
 				worst = max(worst, math.Abs(slope))
 			} else if slope > safeMargin {
@@ -63,29 +75,24 @@ func (t *Table) fitWeights(lessons []lesson) {
 
 // adjust moves the weights to suit one example, and returns how far beyond
 // its margin it stood.
-func (t *Table) adjust(x *example) (slope float64) {
-	sum, known := float32(0), 0
-	for i := range x.tokens.count() {
-		if e := &t.slots[t.find(x.tokens.at(i))]; e.hash != 0 {
-			sum += e.weight
-			known++
-		}
+func (s *separator) adjust(x *example) (slope float64) {
+	weights, sum := s.weights, float32(0)
+	for _, number := range x.tokens {
+		sum += weights[number]
 	}
-	scale := 1 / math.Sqrt(float64(max(known, 1)))
-	slope = x.side*(float64(sum)*scale+t.bias) - 1 + x.give*x.pull
-	step := max(-slope/(1+biasShare+x.give), -x.pull)
+	side, scale := 2*float64(x.class)-1, unitScale(len(x.tokens))
+	slope = side*(float64(sum)*scale+s.bias) - 1 + s.give[x.class]*x.pull
+	step := max(-slope/(1+biasShare+s.give[x.class]), -x.pull)
 	if step == 0 {
 		return slope
 	}
 	x.pull += step
-	t.bias += step * x.side * biasShare
-	change := float32(step * x.side * scale)
-	for i := range x.tokens.count() {
-		if e := &t.slots[t.find(x.tokens.at(i))]; e.hash != 0 {
-			e.weight += change
-		}
+	s.bias += step * side * biasShare
+	change := float32(step * side * scale)
+	for _, number := range x.tokens {
+		weights[number] += change
 	}
 	return slope
 }
 
-var biasShare = 0.1
+func unitScale(tokens int) float64 { return 1 / math.Sqrt(float64(max(tokens, 1))) }

@@ -9,13 +9,22 @@ import (
 // B is the sigmoid of a blend of two opinions, each of which lies near -1 for
 // plain ham and near 1 for plain spam, whatever the message's length and the
 // number of lessons. So B keeps clear of 0 and 1.
-var (
+const (
 	linearShare = 2.0
 	naiveShare  = 2.0
 	// thinEvidence draws the naive opinion towards zero when few tokens are known.
 	thinEvidence = 3.0
-	offset       = 0.0
 )
+
+// offset is added to logit(B) so that a threshold keeps its meaning with any
+// numbers of lessons. A class with few has shown little of its vocabulary, and
+// both opinions lean away from it. The form and the numbers were fitted from
+// 20 to 2,300 lessons a class; the constant is caution for ham's sake.
+func (c Counts) offset() float64 {
+	const lean, caution = 10, 0.45
+	unseen := func(lessons int) float64 { return 1 / math.Sqrt(math.Sqrt(float64(lessons))) }
+	return lean*(unseen(c.Spam)-unseen(c.Ham)) - caution
+}
 
 const shownTokens = 8
 
@@ -39,7 +48,8 @@ func (w *weighing) weigh(t *Table, tokens []uint32, strongest int) float64 {
 	w.clues, w.odds = w.clues[:0], w.odds[:0]
 	var weights, odds, evidence float64
 	for i, hash := range tokens {
-		if e := &t.slots[t.find(hash)]; e.hash != 0 {
+		if number, known := t.vocabulary.lookup(hash); known {
+			e := &t.entries[number]
 			w.clues, w.odds = append(w.clues, clue{i, e}), append(w.odds, e.odds)
 			weights += float64(e.weight)
 		}
@@ -48,9 +58,9 @@ func (w *weighing) weigh(t *Table, tokens []uint32, strongest int) float64 {
 		odds += float64(one)
 		evidence += math.Abs(float64(one))
 	}
-	w.perWeight = linearShare / math.Sqrt(float64(max(len(w.clues), 1)))
+	w.perWeight = linearShare * unitScale(len(w.clues))
 	w.perOdds = naiveShare / (evidence + thinEvidence)
-	return 1 / (1 + math.Exp(-(weights*w.perWeight + linearShare*t.bias + odds*w.perOdds + offset)))
+	return 1 / (1 + math.Exp(-(weights*w.perWeight + linearShare*t.bias + odds*w.perOdds + t.status.offset())))
 }
 
 // largest returns the count values furthest from zero. It reorders values.
