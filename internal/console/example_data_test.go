@@ -65,6 +65,7 @@ func exampleRecord(random *rand.Rand, spam bool) *verdict.Record {
 		record.IP, record.Host = fmt.Sprint("203.0.113.", 66+11*n%180), fmt.Sprintf("pool-%d.example.net", 40+n)
 		record.Sender, record.Subject = "offers@example.net", "Your invoice is overdue"
 	}
+	replies := map[verdict.Action]string{verdict.Tempfail: "451 4.7.1 Try again later", verdict.Reject: "550 5.7.1 Access denied"}
 	for _, c := range []struct {
 		name      string
 		micros    float64
@@ -78,7 +79,7 @@ func exampleRecord(random *rand.Rand, spam bool) *verdict.Record {
 		result := verdict.Check{Name: c.name, Result: verdict.Pass, Took: time.Duration(c.micros * 2e3 * random.Float64())}
 		if chance := random.Float64(); chance < c.ham || spam && chance < c.spam {
 			result.Result, result.Evidence, result.Source = verdict.Hit, "over the limit for this client", "j-policy.txt:12"
-			record.Action, record.DecidedBy, record.Reply, record.Subject = c.action, c.name, "451 4.7.1 Try again later", ""
+			record.Action, record.DecidedBy, record.Reply, record.Subject = c.action, c.name, replies[c.action], ""
 			record.Checks = append(record.Checks, result)
 			return record
 		}

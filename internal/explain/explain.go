@@ -27,7 +27,7 @@ func Text(r *verdict.Record) string {
 		writeFacts(&b, facts)
 	}
 	for _, group := range Groups(r.Checks) {
-		writeSection(&b, group.Title, func(w io.Writer) { writeChecks(w, group.Checks) })
+		writeSection(&b, group.Title, func(w io.Writer) { writeChecks(w, group) })
 	}
 	if r.Scores != nil {
 		writeSection(&b, fmt.Sprintf("Score %.3f", r.Scores.G), func(w io.Writer) { writeScores(w, r.Scores) })
@@ -56,8 +56,8 @@ func writeSection(b *strings.Builder, title string, rows func(io.Writer)) {
 	}
 }
 
-func writeChecks(w io.Writer, checks []verdict.Check) {
-	for _, c := range checks {
+func writeChecks(w io.Writer, group Group) {
+	for _, c := range group.Checks {
 		found := c.Evidence
 		if effect := Effect(c); effect != "" {
 			found = strings.TrimSpace(found + " (" + effect + ")")
@@ -67,13 +67,16 @@ func writeChecks(w io.Writer, checks []verdict.Check) {
 			fmt.Fprintf(w, "\tpolicy line %s\n", Printable(c.Source))
 		}
 	}
+	if len(group.Silent) > 0 {
+		fmt.Fprintf(w, "nothing found\t%s\n", Printable(strings.Join(group.Silent, ", ")))
+	}
 }
 
 func writeScores(w io.Writer, s *verdict.Scores) {
 	for _, part := range Parts(s) {
 		fmt.Fprintf(w, "%-*s\t%s\n", labelWidth, part.Letter+" = "+part.Value, part.Meaning)
 	}
-	fmt.Fprintln(w, Sum(s))
+	fmt.Fprintln(w, strings.Join(Sum(s), "\n"))
 }
 
 func writeTokens(w io.Writer, tokens []verdict.Token) {

@@ -26,6 +26,9 @@ func ExampleText() {
 		Scores: &verdict.Scores{B: new(0.685), U: 20, L: 0.4253, G: 1.0823}, Hosts: []string{"pills.example"},
 		Checks: []verdict.Check{
 			{Name: "greylist", Result: verdict.Pass, Evidence: "retried after 11m"},
+			{Name: "helo", Result: verdict.Pass},
+			{Name: "rcpt", Result: verdict.Pass, Took: 1},
+			{Name: "rcpt", Result: verdict.Pass, Took: 2},
 			{Name: "virus", Result: verdict.Skipped, Evidence: "clamd: connection refused"},
 			{Name: "urlbl", Result: verdict.Hit, Evidence: "pills.example is listed", Source: "j-urlbl.txt:12", Points: 20},
 		},
@@ -56,13 +59,15 @@ func ExampleText() {
 	//
 	// Passed
 	//   greylist       retried after 11m
+	//   nothing found  helo, rcpt
 	//
 	// Score 1.082
 	//   B = 0.685      Bayes: 0 is like known ham, 1 like known spam
 	//   U = 20         points for blacklisted links
 	//   R = 0          points for matching patterns
 	//   O = 0          points from the oracle's heuristics, whose log odds L = +0.425 shift B
-	//   G = sqrt((B' 0.729)^2 + (0.04 x U 20)^2 + (0.02 x R 0)^2) = 1.082; B' = sigmoid(logit(B 0.685) + 0.5 x L 0.425)
+	//   G = sqrt((B' 0.729)^2 + (0.04 x U 20)^2 + (0.02 x R 0)^2) = 1.082
+	//   B' = sigmoid(logit(B 0.685) + 0.5 x L 0.425)
 	//
 	// Strongest Bayes tokens
 	//   0.970 spam     unsubscribe

@@ -160,8 +160,8 @@ func Parts(s *verdict.Scores) []Part {
 	}
 }
 
-// Sum is the arithmetic behind G.
-func Sum(s *verdict.Scores) string { return inputs(s).Explain() }
+// Sum is the arithmetic behind G, a step to a line.
+func Sum(s *verdict.Scores) []string { return strings.Split(inputs(s).Explain(), "; ") }
 
 func inputs(s *verdict.Scores) scoring.Scores {
 	all := scoring.Scores{U: s.U, R: s.R, O: s.O, L: s.L}
@@ -188,21 +188,29 @@ type Group struct {
 	Title  string
 	Result verdict.Result
 	Checks []verdict.Check
+	Silent []string // names of those that passed and had nothing to add
 }
 
-// Groups sorts the checks into hits, skipped ones and passes, leaving out an empty group.
+// Groups sorts the checks into hits, skipped ones and passes. It leaves out an
+// empty group, and the repeats of a check that ran for each recipient.
 func Groups(checks []verdict.Check) []Group {
 	groups := []Group{
 		{Title: "Hits", Result: verdict.Hit},
 		{Title: "Skipped (not known to be clean)", Result: verdict.Skipped},
 		{Title: "Passed", Result: verdict.Pass},
 	}
-	for i := range groups {
-		for _, c := range checks {
-			if c.Result == groups[i].Result {
-				groups[i].Checks = append(groups[i].Checks, c)
-			}
+	seen := map[verdict.Check]bool{}
+	for _, c := range checks {
+		c.Took = 0
+		i := slices.IndexFunc(groups, func(g Group) bool { return g.Result == c.Result })
+		switch {
+		case i < 0 || seen[c]:
+		case c == verdict.Check{Name: c.Name, Result: verdict.Pass}:
+			groups[i].Silent = append(groups[i].Silent, c.Name)
+		default:
+			groups[i].Checks = append(groups[i].Checks, c)
 		}
+		seen[c] = true
 	}
-	return slices.DeleteFunc(groups, func(g Group) bool { return len(g.Checks) == 0 })
+	return slices.DeleteFunc(groups, func(g Group) bool { return len(g.Checks)+len(g.Silent) == 0 })
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 	"unicode/utf8"
 
@@ -126,9 +127,13 @@ func appendScores(b []byte, s *verdict.Scores) []byte {
 	return appendFloat(b, *s.B)
 }
 
-// appendChecks keeps the last of too many checks, since the last one decided.
+// appendChecks drops the passes from too many checks, and then the first ones,
+// since the last one decided.
 func appendChecks(b []byte, checks []verdict.Check) []byte {
-	checks = checks[max(0, len(checks)-maxChecks):]
+	if len(checks) > maxChecks {
+		checks = slices.DeleteFunc(slices.Clone(checks), func(c verdict.Check) bool { return c.Result == verdict.Pass })
+		checks = checks[max(0, len(checks)-maxChecks):]
+	}
 	b = binary.AppendUvarint(b, uint64(len(checks)))
 	for i := range checks {
 		c := &checks[i]

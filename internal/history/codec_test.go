@@ -45,7 +45,7 @@ func TestLongFieldsAndListsAreCut(t *testing.T) {
 	long := message()
 	long.Subject = "x" + strings.Repeat("é", 1<<20)
 	long.Recipients = slices.Repeat([]string{"a@example.com"}, maxRecipients+7)
-	long.Checks = append(make([]verdict.Check, 5000), long.Checks...)
+	long.Checks = slices.Concat(make([]verdict.Check, 5000), long.Checks, slices.Repeat(long.Checks[:1], 5000))
 	frame := appendFrame(nil, long)
 	got, _ := decodeFrame(frame)
 	if len(frame) > 8<<10 || !utf8.ValidString(got.Subject) || !strings.HasSuffix(got.Subject, "é…") {
@@ -87,9 +87,9 @@ func FuzzKey(f *testing.F) {
 		f.Add(typed)
 	}
 	record := message()
-	folded := appendLowerASCII(nil, appendFrame(nil, record))
+	folded := appendFolded(nil, appendFrame(nil, record))
 	f.Fuzz(func(t *testing.T, typed string) {
-		if k := parseKey(typed); k.occursIn(record) && !containsAll(folded, []string{k.clue()}) {
+		if k := parseKey(typed); k.occursIn(record) && !containsAll(folded, foldAll([]string{k.clue()})) {
 			t.Errorf("%q matches, but its clue %q is absent", typed, k.clue())
 		}
 	})

@@ -39,13 +39,13 @@ func parseIP(text string) (netip.Addr, bool) {
 	return ip.Unmap().WithZone(""), err == nil
 }
 
-// clue is lower-case ASCII that every record which k matches must contain.
+// clue is ASCII that every record which k matches must contain, in some letter case.
 func (k key) clue() string {
 	switch {
-	case k.network.IsValid() && (!k.network.IsSingleIP() || k.network.Addr().Is6()):
+	case k.network.IsValid() && !k.network.IsSingleIP():
 		return ""
 	case k.network.IsValid():
-		return k.network.Addr().String()
+		return k.network.Addr().String() // as records spell it
 	case strings.ContainsFunc(k.text, func(r rune) bool { return r > unicode.MaxASCII }):
 		return ""
 	}

@@ -3,6 +3,7 @@ package history
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -44,7 +45,7 @@ type Query struct {
 // login, a domain, or a client's address or network.
 func (h Reader) Find(ctx context.Context, id string, limit int) ([]Entry, error) {
 	key := parseKey(id)
-	return h.scan(ctx, Query{Limit: limit}, []string{key.clue()}, key.names)
+	return h.scan(ctx, Query{Limit: limit}, foldAll([]string{key.clue()}), key.names)
 }
 
 // Search returns the newest verdicts that the query selects.
@@ -55,7 +56,7 @@ func (h Reader) Search(ctx context.Context, q Query) ([]Entry, error) {
 		term := parseKey(word)
 		terms, clues = append(terms, term), append(clues, term.clue())
 	}
-	return h.scan(ctx, q, clues, func(r *verdict.Record) bool {
+	return h.scan(ctx, q, foldAll(clues), func(r *verdict.Record) bool {
 		if q.Action != "" && r.Action != q.Action {
 			return false
 		}
@@ -88,7 +89,7 @@ func (h Reader) expired(r *verdict.Record) bool {
 
 // scan decodes only the frames that hold all the clues, which is what makes a
 // search of a large history quick.
-func (h Reader) scan(ctx context.Context, q Query, clues []string, wanted func(*verdict.Record) bool) ([]Entry, error) {
+func (h Reader) scan(ctx context.Context, q Query, clues [][]byte, wanted func(*verdict.Record) bool) ([]Entry, error) {
 	segments, err := listSegments(h.Dir)
 	if err != nil {
 		return nil, err
@@ -109,7 +110,7 @@ func (h Reader) scan(ctx context.Context, q Query, clues []string, wanted func(*
 		}
 		for _, offset := range slices.Backward(frameOffsets(frames)) {
 			frame := frameAt(frames, offset)
-			folded = appendLowerASCII(folded[:0], frame)
+			folded = appendFolded(folded[:0], frame)
 			if paged && s == before.segment && offset >= before.offset || !containsAll(folded, clues) {
 				continue
 			}
@@ -123,18 +124,28 @@ func (h Reader) scan(ctx context.Context, q Query, clues []string, wanted func(*
 	return found, nil
 }
 
-func appendLowerASCII(b, text []byte) []byte {
-	b = append(b, text...)
-	for i, c := range b {
-		if c-'A' <= 'Z'-'A' {
-			b[i] = c + 'a' - 'A'
-		}
+// appendFolded sets the bit that tells ASCII letters' cases apart, in every
+// byte and eight at a time. It makes other bytes alike too, which costs only a
+// needless decoding.
+func appendFolded(b, text []byte) []byte {
+	for ; len(text) >= 8; text = text[8:] {
+		b = binary.LittleEndian.AppendUint64(b, binary.LittleEndian.Uint64(text)|0x2020202020202020)
+	}
+	for _, c := range text {
+		b = append(b, c|0x20)
 	}
 	return b
 }
 
-func containsAll(text []byte, clues []string) bool {
-	return !slices.ContainsFunc(clues, func(clue string) bool { return !bytes.Contains(text, []byte(clue)) })
+func foldAll(clues []string) (folded [][]byte) {
+	for _, clue := range clues {
+		folded = append(folded, appendFolded(nil, []byte(clue)))
+	}
+	return folded
+}
+
+func containsAll(text []byte, clues [][]byte) bool {
+	return !slices.ContainsFunc(clues, func(clue []byte) bool { return !bytes.Contains(text, clue) })
 }
 
 // position is where a frame lies, and so an Entry's ID.
