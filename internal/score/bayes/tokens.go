@@ -16,6 +16,9 @@ const (
 	maxParts        = 50
 )
 
+// openingSize is how much of a text counts a second time, as its opening.
+const openingSize = 200
+
 var tokenSets = sync.Pool{New: func() any { return new(tokenSet) }}
 
 // tokenize returns the tokens of a message, in a set to be put back into tokenSets.
@@ -34,6 +37,7 @@ func tokenize(m *message.Message, options Options) *tokenSet {
 	left := options.MaxMessageSize
 	for _, part := range m.Parts {
 		text := clip(part.Text, min(left, options.MaxPartSize))
+		t.split(newPrefix("opening:"), clip(text, openingSize), true)
 		t.split(newPrefix(""), text, true)
 		left -= len(text)
 	}
@@ -69,11 +73,11 @@ func readingOf(name string) reading {
 		return presence | words | outline
 	case "cc", "organization", "x-mailer", "user-agent", "x-mimeole", "mime-version", "content-transfer-encoding",
 		"content-language", "content-disposition", "x-priority", "x-msmail-priority", "importance",
-		"x-accept-language", "auto-submitted", "in-reply-to", "references":
+		"x-accept-language", "auto-submitted":
 		return presence | words
 	case "date":
 		return presence | outline
-	case "thread-index", "thread-topic", "disposition-notification-to", "return-receipt-to",
+	case "in-reply-to", "references", "thread-index", "thread-topic", "disposition-notification-to", "return-receipt-to",
 		"mail-followup-to", "x-originating-ip", "x-sender", "list-unsubscribe-post", "feedback-id":
 		return presence
 	}
@@ -91,11 +95,21 @@ func (t *tokenSet) readHeader(header message.Header) {
 			t.readField(name, clip(field.Value, maxFieldSize), how)
 		}
 	}
-	// Later hops tell of our own servers, and the date tells of the training set.
-	if date := strings.LastIndexByte(firstHop, ';'); date >= 0 {
-		firstHop = firstHop[:date]
+	t.split(newPrefix("received:"), []byte(originOf(firstHop)), false)
+}
+
+// originOf is the "from" clause of a Received field. The rest of the route
+// tells of our own servers, and its dates of when the lessons were collected.
+func originOf(received string) string {
+	received, _, _ = strings.Cut(clip(received, maxFieldSize), ";")
+	var origin []string
+	for word := range strings.FieldsSeq(received) {
+		if strings.EqualFold(word, "by") {
+			break
+		}
+		origin = append(origin, word)
 	}
-	t.split(newPrefix("received:"), []byte(clip(firstHop, maxFieldSize)), false)
+	return strings.Join(origin, " ")
 }
 
 func (t *tokenSet) readField(name, value string, how reading) {

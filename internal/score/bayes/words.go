@@ -122,14 +122,15 @@ func kindAt(text []byte) (k kind, size int) {
 	return sign, size
 }
 
-// split adds the words of text and, if asked, its runs of punctuation.
-func (t *tokenSet) split(p prefix, text []byte, withSigns bool) {
+// split adds the words of text. Of prose, it adds the runs of punctuation and
+// the words in capitals too.
+func (t *tokenSet) split(p prefix, text []byte, prose bool) {
 	for i := 0; i < len(text) && len(t.hashes) < maxTokens; {
 		if b := text[i]; b <= ' ' {
 			i++
 			continue
 		} else if isASCIILetter(b) {
-			i += t.asciiWord(p, text[i:])
+			i += t.asciiWord(p, text[i:], prose)
 			continue
 		}
 		switch k, size := kindAt(text[i:]); {
@@ -137,7 +138,7 @@ func (t *tokenSet) split(p prefix, text []byte, withSigns bool) {
 			i += t.anyWord(p, text[i:])
 		case k == ideograph:
 			i += t.pairs(p, text[i:])
-		case k == sign && withSigns:
+		case k == sign && prose:
 			i += t.signs(p, text[i:])
 		default:
 			i += size
@@ -146,15 +147,20 @@ func (t *tokenSet) split(p prefix, text []byte, withSigns bool) {
 }
 
 // asciiWord is anyWord's fast path. Like the readers below, it returns the length read.
-func (t *tokenSet) asciiWord(p prefix, text []byte) int {
-	hash, end := p.hash, 0
+func (t *tokenSet) asciiWord(p prefix, text []byte, prose bool) int {
+	const small = 0x20 // the bit that small letters and digits have
+	hash, end, bits := p.hash, 0, byte(0)
 	for ; end < len(text) && isASCIILetter(text[end]); end++ {
-		hash = (hash ^ uint32(text[end]|0x20)) * hashPrime // digits have that bit already
+		hash = (hash ^ uint32(text[end]|small)) * hashPrime
+		bits |= text[end]
 	}
 	if end > maxWord || end < len(text) && text[end] >= utf8.RuneSelf {
 		return t.anyWord(p, text)
 	}
 	t.addHashed(p, text[:end], hash)
+	if bits&small == 0 && end > 2 && prose {
+		t.add(newPrefix("capitals:"), text[:end])
+	}
 	return end
 }
 

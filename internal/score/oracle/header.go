@@ -37,7 +37,7 @@ func futureDate(e *evidence) finding {
 // strayDate is a Date that is near no hop's time. Delays do not cause that,
 // since the first hop comes before them.
 func strayDate(e *evidence) finding {
-	const slack, maxHops = 6 * time.Hour, 8
+	const slack, maxHops = 24 * time.Hour, 8
 	if e.date.IsZero() {
 		return finding{}
 	}
