@@ -91,6 +91,7 @@ type importer struct {
 }
 
 func (im *importer) build(dir string, files []string) (Report, error) {
+	defer im.table.free()
 	next := manifest{Built: time.Now().UTC().Truncate(time.Second)}
 	// Taken first, so that a change during the import is seen by the next Sync.
 	// Without a stamp Sync tries the file, and reports what is wrong with it.
@@ -103,7 +104,7 @@ func (im *importer) build(dir string, files []string) (Report, error) {
 		next.Files = append(next.Files, file)
 	}
 	for _, file := range files {
-		if err := im.readFile(file); err != nil {
+		if err := cmp.Or(im.readFile(file), im.table.err); err != nil {
 			return im.report, err
 		}
 	}

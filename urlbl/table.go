@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
+	"fmt"
 	"iter"
 	"slices"
+	"syscall"
 )
 
 const chunkSize = 1 << 20
@@ -13,8 +15,12 @@ const chunkSize = 1 << 20
 // table gathers a list for sorting. A map of strings would take four times
 // the memory: here a record is a length, a key and the number of its value.
 type table struct {
+	// chunks are mapped outside Go's heap, where the collector would let them
+	// double, and would be slow to give them back after a reload.
 	chunks  [][]byte
-	records []int // where each starts, counted through the chunks
+	added   int
+	records []int // once sorted: where each starts, counted through the chunks
+	err     error // there was no memory for a record
 
 	values  [][]byte
 	numbers map[entry]uint64
@@ -33,10 +39,35 @@ func (t *table) add(key string, e entry) {
 	}
 	last := len(t.chunks) - 1
 	if last < 0 || len(t.chunks[last])+1+len(key)+binary.MaxVarintLen64 > chunkSize {
-		t.chunks, last = append(t.chunks, make([]byte, 0, chunkSize)), last+1
+		chunk, err := syscall.Mmap(-1, 0, chunkSize, syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_ANON|syscall.MAP_PRIVATE)
+		if err != nil {
+			t.err = fmt.Errorf("no memory for the URL list: %w", err)
+			return
+		}
+		t.chunks, last = append(t.chunks, chunk[:0]), last+1
 	}
-	t.records = append(t.records, last*chunkSize+len(t.chunks[last]))
 	t.chunks[last] = binary.AppendUvarint(append(append(t.chunks[last], byte(len(key))), key...), number)
+	t.added++
+}
+
+// free ends the table's use, and that of every key it has yielded.
+func (t *table) free() {
+	for _, chunk := range t.chunks {
+		_ = syscall.Munmap(chunk[:chunkSize]) // it fails only for what was not mapped
+	}
+	*t = table{}
+}
+
+func (t *table) index() {
+	t.records = make([]int, 0, t.added)
+	for i, chunk := range t.chunks {
+		for at := 0; at < len(chunk); {
+			t.records = append(t.records, i*chunkSize+at)
+			at += 1 + int(chunk[at])
+			_, size := binary.Uvarint(chunk[at:])
+			at += size
+		}
+	}
 }
 
 func (t *table) key(record int) []byte {
@@ -58,15 +89,15 @@ func (t *table) sort() (duplicates int) {
 		}
 		return record
 	}
+	t.index()
 	slices.SortFunc(t.records, func(a, b int) int {
 		if order := bytes.Compare(t.key(a), t.key(b)); order != 0 {
 			return order
 		}
 		return cmp.Compare(rank(a), rank(b))
 	})
-	before := t.len()
 	t.records = slices.CompactFunc(t.records, func(a, b int) bool { return bytes.Equal(t.key(a), t.key(b)) })
-	return before - t.len()
+	return t.added - t.len()
 }
 
 func (t *table) all() iter.Seq2[[]byte, []byte] {

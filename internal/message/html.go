@@ -113,7 +113,7 @@ func (r *htmlReader) skipOversized(z *html.Tokenizer, source io.Reader) io.Reade
 // readComment looks into the conditional comments that Outlook shows.
 func (r *htmlReader) readComment(raw []byte) {
 	r.facts.Comments++
-	if !r.nested && !r.finder.done && hasPrefixFold(raw, "<!--[if") {
+	if !r.nested && !r.finder.done && hasPrefixFold(raw, "<!--[if") && bytes.Contains(raw, []byte("=")) {
 		_, inner, _ := bytes.Cut(raw, []byte(">"))
 		reader := htmlReader{finder: r.finder, base: r.base, nested: true}
 		reader.read(bytes.NewReader(inner))

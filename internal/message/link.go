@@ -49,33 +49,44 @@ func (f *linkFinder) emit(link Link) {
 	if f.done || link.Host == "" {
 		return
 	}
-	if len(link.URL) > maxURL {
-		link.URL = strings.Clone(link.URL[:maxURL])
-	}
+	link.URL = link.URL[:min(len(link.URL), maxURL)]
 	f.done = !f.found(link)
 }
 
 // add reports a link, and those that the tail of its URL carries.
 func (f *linkFinder) add(link Link, tail string) {
-	if !mayWrap(tail) {
+	if f.done || !mayWrap(tail) {
 		f.emit(link)
 		return
 	}
+	// The wrapper goes first and names its target, so a few are held back.
+	held := append(make([]Link, 0, maxWrapping+1), link)
+	flush := func() {
+		for _, link := range held {
+			f.emit(link)
+		}
+		held = nil
+	}
 	unwrap(tail, func(inner Link) bool {
-		link.Target = inner.Host
-		return true
-	})
-	f.emit(link)
-	if link.Target != "" {
-		unwrap(tail, func(inner Link) bool {
+		if held == nil {
 			f.emit(inner)
 			return !f.done
-		})
-	}
+		}
+		held[0].Target = inner.Host
+		if held = append(held, inner); len(held) > maxWrapping {
+			flush()
+		}
+		return true
+	})
+	flush()
 }
 
-// base64HTTP is how "http" begins in base64.
-const base64HTTP = "aHR0c"
+const (
+	base64HTTP = "aHR0c" // how "http" begins in base64
+	inBase64   = 0
+)
+
+var base64URL = strings.NewReplacer("-", "+", "_", "/")
 
 func mayWrap(tail string) bool {
 	return strings.ContainsAny(tail, ":%") || strings.Contains(tail, "www.") || strings.Contains(tail, "=//") || strings.Contains(tail, base64HTTP)
@@ -90,33 +101,33 @@ func unwrap(tail string, yield func(Link) bool) {
 		}
 		tail = decoded
 	}
-	for at := 0; at < len(tail); at++ {
-		start, authority := wrappedAt(tail, at)
-		url := tail[start:min(len(tail), at+maxURL)]
-		if authority < 0 {
-			continue
+	for value := range strings.SplitSeq(tail, "&") {
+		for at := 0; at < len(value); at++ {
+			start, authority := wrappedAt(value, at)
+			if authority < 0 {
+				continue
+			}
+			url := value[start:]
+			if authority == inBase64 {
+				url, _, _ = strings.Cut(url, "/")
+				at += len(url)
+				decoded, _ := decodeBase64([]byte(base64URL.Replace(url)))
+				url, start, authority = string(decoded), 0, len("https:")
+			} else {
+				// Go on just before the end of this host, where the next scheme may end.
+				_, end := authorityOf(value, authority)
+				at = max(at, end-2)
+			}
+			link, _ := splitAuthority(url, authority-start, true)
+			if link.Kind = Wrapped; link.Host != "" && !yield(link) {
+				return
+			}
 		}
-		if end := strings.IndexAny(url, "& "); end >= 0 {
-			url = url[:end]
-		}
-		if authority == 0 { // base64
-			at += len(url)
-			decoded, _ := decodeBase64([]byte(url))
-			url = string(decoded)
-			authority = strings.IndexByte(url, ':') + 1
-		} else {
-			authority -= start
-		}
-		link, rest := splitAuthority(url, authority, true)
-		if link.Kind = Wrapped; link.Host != "" && !yield(link) {
-			return
-		}
-		at = max(at, start+len(url)-len(rest)-1)
 	}
 }
 
 // wrappedAt says whether a URL is marked by the byte at that place: where it
-// starts, and where its host does (0 if it is in base64, -1 if there is none).
+// starts, and where its host does (or inBase64, or -1 if there is none).
 func wrappedAt(tail string, at int) (start, authority int) {
 	rest := tail[at+1:]
 	switch c := tail[at]; {
@@ -127,7 +138,7 @@ func wrappedAt(tail string, at int) (start, authority int) {
 	case c == '=' && (strings.HasPrefix(rest, "//") || hasPrefixFold(rest, "www.")):
 		return at + 1, at + 1
 	case (c == '=' || c == '/') && strings.HasPrefix(rest, base64HTTP):
-		return at + 1, 0
+		return at + 1, inBase64
 	}
 	return at, -1
 }
@@ -142,14 +153,24 @@ func schemeBefore[T string | []byte](text T) int {
 	return 0
 }
 
+// authorityOf finds the user name, host and port that follow url[:at] and any slashes.
+func authorityOf(url string, at int) (start, end int) {
+	start = min(at, len(url))
+	for start < len(url) && (url[start] == '/' || url[start] == '\\') {
+		start++
+	}
+	end = start
+	for end < len(url) && url[end] != '/' && url[end] != '\\' && url[end] != '?' && url[end] != '#' {
+		end++
+	}
+	return start, end
+}
+
 // splitAuthority reads the host that follows url[:start] and any slashes, and
 // returns what comes after it. In prose, punctuation ends the host.
 func splitAuthority(url string, start int, inProse bool) (link Link, tail string) {
-	rest := strings.TrimLeft(url[min(start, len(url)):], `/\`)
-	host := rest
-	if end := strings.IndexAny(rest, `/\?#`); end >= 0 {
-		host = rest[:end]
-	}
+	from, to := authorityOf(url, start)
+	host, rest := url[from:to], url[from:]
 	if at := strings.LastIndexByte(host, '@'); at >= 0 {
 		link.UserInfo, host, rest = true, host[at+1:], rest[at+1:]
 	}
@@ -165,9 +186,6 @@ func splitAuthority(url string, start int, inProse bool) (link Link, tail string
 	link.Host, _ = hostname.Canonical(percentDecode(host))
 	if link.Host == "" && !inProse {
 		return splitAuthority(url, start, true)
-	}
-	if len(url) > maxURL {
-		link.Host = strings.Clone(link.Host) // or it would keep the whole URL in memory
 	}
 	return link, rest[len(host):]
 }

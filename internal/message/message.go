@@ -10,6 +10,7 @@ import (
 	"bytes"
 	"iter"
 	"slices"
+	"strings"
 )
 
 // What a Message keeps. Real mail stays far below.
@@ -209,6 +210,6 @@ func (s *linkStore) add(link Link) bool {
 		s.seen = make(map[string]struct{})
 	}
 	s.seen[link.Host] = struct{}{}
-	m.Hosts = append(m.Hosts, link.Host)
+	m.Hosts = append(m.Hosts, strings.Clone(link.Host)) // not a piece of a URL of any length
 	return true
 }

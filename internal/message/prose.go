@@ -77,33 +77,41 @@ func (f *linkFinder) readURL(text []byte, colon int, kind LinkKind) int {
 	if scheme == 0 || colon+1 == len(text) || text[colon+1] != '/' && text[colon+1] != '\\' {
 		return colon + 1
 	}
-	end := urlEnd(text, colon)
-	link, tail := splitAuthority(trimPunctuation(string(text[colon-scheme:end])), scheme+1, true)
-	link.Kind = kind
-	if tail != "" && strings.IndexByte(`/\?#:`, tail[0]) < 0 && link.Host != "" {
-		// Prose goes on right after the host, and may name another.
-		link.URL = link.URL[:len(link.URL)-len(tail)]
-		end, tail = colon-scheme+len(link.URL), ""
+	start, end := colon-scheme, colon+1
+	for end < len(text) && (text[end] == '/' || text[end] == '\\') {
+		end++
 	}
-	f.add(link, tail)
-	return max(end, colon+1)
+	end = urlEnd(text, end, true)
+	link, tail := splitAuthority(string(text[start:end]), scheme+1, true)
+	if link.Host == "" {
+		return colon + 1
+	}
+	link.Kind = kind
+	hostEnd := len(link.URL) - len(tail)
+	if tail != "" && tail[0] != ':' { // prose goes on right after the host
+		end = start + hostEnd
+	} else if end = urlEnd(text, end, false); end > start+len(link.URL) {
+		link.URL = string(text[start:end])
+	}
+	link.URL = trimPunctuation(link.URL[:end-start])
+	f.add(link, link.URL[min(hostEnd, len(link.URL)):])
+	return end
 }
 
-// urlEnd also stops at a second URL after a comma or the like, so that a run
-// of them without blanks is not read again for each.
-func urlEnd(text []byte, at int) int {
-	for inHost := 0; at < len(text); {
+// urlEnd returns where the URL that goes on at that place ends, or its host and port.
+func urlEnd(text []byte, at int, hostOnly bool) int {
+	for at < len(text) {
 		c, size := rune(text[at]), 1
-		if c >= utf8.RuneSelf {
+		switch {
+		case c >= utf8.RuneSelf:
 			if c, size = utf8.DecodeRune(text[at:]); unicode.IsSpace(c) {
-				break
+				return at
 			}
-		} else if c <= ' ' || c == '<' || c == '>' || c == '"' {
-			break
-		} else if c == ':' {
-			if inHost++; inHost > 1 && schemeBefore(text[:at]) > 0 && !bytes.ContainsAny(text[at-schemeBefore(text[:at])-1:][:1], "=/?*#") {
-				return at - schemeBefore(text[:at])
-			}
+		case c >= 'a':
+		case c <= ' ' || c == '<' || c == '>' || c == '"':
+			return at
+		case hostOnly && (c == '/' || c == '\\' || c == '?' || c == '#'):
+			return at
 		}
 		at += size
 	}
@@ -115,8 +123,11 @@ func trimPunctuation(url string) string {
 	const punctuation = ".,;:!?'*"
 	url = strings.TrimRight(url, punctuation)
 	for _, pair := range [...]string{"()", "[]", "{}"} {
-		if strings.HasSuffix(url, pair[1:]) && !strings.Contains(url, pair[:1]) {
-			url = strings.TrimRight(url, punctuation+")]}")
+		if !strings.HasSuffix(url, pair[1:]) {
+			continue
+		}
+		for extra := strings.Count(url, pair[1:]) - strings.Count(url, pair[:1]); extra > 0; extra-- {
+			url = strings.TrimRight(strings.TrimSuffix(url, pair[1:]), punctuation)
 		}
 	}
 	return url
@@ -167,10 +178,13 @@ func (f *linkFinder) readBareName(text []byte, from, dot int) int {
 		return dot + 1
 	}
 	start, end := nameAround(text, from, dot)
+	if start == dot {
+		return dot + 1
+	}
 	if end < len(text) && text[end] == ':' {
 		end -= schemeBefore(text[dot:end]) // "see.http://..."
 	}
-	if start == dot || isInAddressOrPath(text, start, end) {
+	if isInAddressOrPath(text, start, end) {
 		return end
 	}
 	hasPath := end < len(text) && text[end] == '/'
@@ -180,7 +194,7 @@ func (f *linkFinder) readBareName(text []byte, from, dot int) int {
 	}
 	nameEnd := end
 	if hasPath || end < len(text) && text[end] == '?' {
-		end = urlEnd(text, end)
+		end = urlEnd(text, end, false)
 	}
 	url := trimPunctuation(string(text[start:end]))
 	f.add(Link{Kind: Bare, URL: url, Host: host}, url[min(len(url), nameEnd-start):])
