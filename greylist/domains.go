@@ -41,8 +41,10 @@ func alike(a, b string) bool {
 
 // GenericName reports whether a lower-case host name looks like one that an
 // access provider gives to all its addresses, and not like a mail server's.
-func GenericName(name string, ip netip.Addr) bool {
-	host := strings.TrimSuffix(strings.TrimSuffix(name, "."), registered(name))
+func GenericName(name string, ip netip.Addr) bool { return isGeneric(name, registered(name), ip) }
+
+func isGeneric(name, domain string, ip netip.Addr) bool {
+	host := strings.TrimSuffix(strings.TrimSuffix(name, "."), domain)
 	access := false
 	for word := range strings.FieldsFuncSeq(host, func(r rune) bool { return r < 'a' || r > 'z' }) {
 		switch word {

@@ -13,6 +13,8 @@ type Keys struct {
 	// Tuples are the keys that the tuple may have, the widest source first. A
 	// new entry gets the first.
 	Tuples []string
+	// BySPF says that the first of them holds only because SPF passed.
+	BySPF bool
 	// White is "" if no white entry can apply.
 	White, Black string
 	// Passes is a counter towards a white entry, over ValidLifetime; "" as White is.
@@ -22,11 +24,12 @@ type Keys struct {
 	ClientPending, NetworkPending, Member string
 }
 
-// Keys returns an attempt's keys. Only Tuples depends on SPFPass, and it holds
-// all the keys that it would without. None depends on Doubts or Training.
+// Keys returns an attempt's keys. SPFPass can only add one at the front of
+// Tuples, and Doubts and Training change none.
 func (r *Rules) Keys(a Attempt) Keys {
 	ip := a.Client.Addr().Unmap().WithZone("")
 	client, network, pool := clientOf(ip), networkOf(ip, r.options.NetBits), r.poolOf(a)
+	owner := clean(registered(domainOf(a.Sender)))
 	pair := r.senderPart(a.Sender) + ";" + partOf(a.Recipient, r.options.Recipient)
 	keys := Keys{Black: "grey:black:" + client, ClientPending: "grey:pending:" + client, Member: digest(pair)}
 
@@ -37,8 +40,8 @@ func (r *Rules) Keys(a Attempt) Keys {
 	case None:
 		sources = append(sources, "")
 	default:
-		if domain := r.spfPoolOf(a); domain != "" && domain != pool {
-			sources = append(sources, domain)
+		if keys.BySPF = r.options.Pools && a.SPFPass && owner != "" && owner != pool; keys.BySPF {
+			sources = append(sources, owner)
 		}
 		if pool != "" {
 			sources = append(sources, pool)
@@ -56,11 +59,11 @@ func (r *Rules) Keys(a Attempt) Keys {
 	if r.options.BlackAfter > 0 {
 		keys.NetworkPending = "grey:pending-net:" + network
 	}
-	keys.White, keys.Passes = r.whiteKeys(a, client, network, pool)
+	keys.White, keys.Passes = r.whiteKeys(a, client, network, pool, owner)
 	return keys
 }
 
-func (r *Rules) whiteKeys(a Attempt, client, network, pool string) (white, passes string) {
+func (r *Rules) whiteKeys(a Attempt, client, network, pool, owner string) (white, passes string) {
 	covered, counted := client, network
 	switch {
 	case r.options.WhiteAfter <= 0:
@@ -74,27 +77,22 @@ func (r *Rules) whiteKeys(a Attempt, client, network, pool string) (white, passe
 		if pool != "" {
 			client = pool
 		}
-		covered = client + ";" + clean(registered(domainOf(a.Sender)))
+		covered = client + ";" + owner
 		counted = covered
 	}
 	return "grey:white:" + covered, "grey:passes:" + counted
 }
 
-func (r *Rules) usesPools() bool { return r.options.Pools && r.options.Source == Net }
-
 // poolOf leaves out generic names: an access provider's customers are not one sender.
 func (r *Rules) poolOf(a Attempt) string {
-	if !r.usesPools() || !strings.Contains(a.Name, ".") || GenericName(a.Name, a.Client.Addr()) {
+	if !r.options.Pools || r.options.Source != Net || !strings.Contains(a.Name, ".") {
 		return ""
 	}
-	return clean(registered(a.Name))
-}
-
-func (r *Rules) spfPoolOf(a Attempt) string {
-	if !r.usesPools() || !a.SPFPass {
+	domain := registered(a.Name)
+	if isGeneric(a.Name, domain, a.Client.Addr()) {
 		return ""
 	}
-	return clean(registered(domainOf(a.Sender)))
+	return clean(domain)
 }
 
 // clientOf is an IPv4 address, or an IPv6 /64, in which a host picks addresses at will.

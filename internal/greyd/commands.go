@@ -84,7 +84,7 @@ func request(policy *policydb.DB, words []string) (*check.Request, bool) {
 
 func greyCheck(b Backend, r *check.Request) outcome {
 	envelope := policydb.Envelope{Client: r.Client.Client, From: r.Mail.Sender, To: r.Recipient}
-	if applies, _ := b.Policy.Triplet("GreyCheck").Decide(false, envelope); !applies {
+	if applies, _ := b.Policy.Triplet("GreyCheck").Decide(envelope); !applies {
 		return passes
 	}
 	decide := b.Greylist.Start(r)

@@ -5,10 +5,8 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"sync"
 	"syscall"
-	"time"
 
 	"github.com/syndtr/goleveldb/leveldb"
 	dberrors "github.com/syndtr/goleveldb/leveldb/errors"
@@ -18,8 +16,8 @@ import (
 )
 
 const (
-	writeBufferBytes = 1 << 20 // two exist while one is written out
-	blockCacheBytes  = 3 << 20
+	writeBufferBytes = 2 << 20 // two exist while one is written out
+	blockCacheBytes  = 2 << 20
 )
 
 // disk is a LevelDB that mends itself. LevelDB refuses all writes after one
@@ -60,7 +58,11 @@ func levelOptions() *opt.Options {
 		WriteBuffer:            writeBufferBytes,
 		BlockCacheCapacity:     blockCacheBytes,
 		OpenFilesCacheCapacity: 128,
+		// Keys come in no order, so each compaction rewrites a whole level: let them be few.
 		DisableSeeksCompaction: true,
+		CompactionL0Trigger:    8,
+		WriteL0SlowdownTrigger: 24,
+		WriteL0PauseTrigger:    48,
 		// A transaction would write a table, and wait for the disk, in place of the journal.
 		DisableLargeBatchTransaction: true,
 	}
@@ -117,49 +119,6 @@ func (d *disk) adopt(db *leveldb.DB, err error) error {
 	}
 	d.db = db
 	return nil
-}
-
-// salvage keeps the damaged files, and goes on with whatever can be read of them.
-func (d *disk) salvage(damage error) error {
-	kept, files, err := d.keepAside()
-	if err != nil {
-		return fmt.Errorf("corrupt (%w), and its files could not be set aside: %w", damage, err)
-	}
-	outcome := "what could be read was recovered, but some entries or Bayes lessons may be lost"
-	err = d.adopt(leveldb.Recover(d.files, levelOptions()))
-	if dberrors.IsCorrupted(err) {
-		outcome = "nothing could be recovered, so it starts EMPTY"
-		for _, file := range files {
-			os.Remove(file) // if one stays, the next line fails
-		}
-		err = d.adopt(leveldb.Open(d.files, levelOptions()))
-	}
-	if err != nil {
-		return fmt.Errorf("corrupt (%w) and not recovered; its files are kept in %s: %w", damage, kept, err)
-	}
-	d.warn(fmt.Sprintf("store %s was corrupt (%v): %s; the damaged files are kept in %s", d.dir, damage, outcome, kept))
-	// Lessons may be gone, so their followers must start over.
-	return d.db.Delete([]byte(journalHead), nil)
-}
-
-// keepAside links the database's files into a new folder, which needs no room.
-func (d *disk) keepAside() (folder string, files []string, err error) {
-	entries, err := os.ReadDir(d.dir)
-	if err != nil {
-		return "", nil, err
-	}
-	if folder, err = os.MkdirTemp(d.dir, time.Now().UTC().Format("corrupt-20060102-150405-")); err != nil {
-		return "", nil, err
-	}
-	for _, entry := range entries {
-		if name := entry.Name(); entry.Type().IsRegular() && name != "LOCK" {
-			files = append(files, filepath.Join(d.dir, name))
-			if err := os.Link(filepath.Join(d.dir, name), filepath.Join(folder, name)); err != nil {
-				return "", nil, err
-			}
-		}
-	}
-	return folder, files, nil
 }
 
 // read runs use with the database, and takes note of corruption.

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	cacheBytes    = 2 << 20
-	volatileBytes = 3 << 20
+	cacheBytes    = 1 << 20
+	volatileBytes = 2 << 20
 	flushEvery    = time.Second
 )
 
@@ -30,18 +30,21 @@ type LocalOptions struct {
 type Local struct {
 	disk *disk
 
-	mu       sync.Mutex // makes operations atomic, and guards what follows
-	saved    *cache     // copies of what is, or soon will be, on disk
-	volatile *cache
-	lazy     []*record // written at the next flush
-	durable  []*record // written before Do returns
-	writer   rowWriter
+	mu                sync.Mutex // makes operations atomic, and guards what follows
+	saved             *cache     // copies of what is, or soon will be, on disk
+	volatile          *cache
+	lazy              []*record // written at the next flush
+	durable           []*record // written before Do returns
+	writer            rowWriter
+	closed            bool
+	present, building *presence
 
 	lessonLock sync.Mutex
 	sweeper    sweeper
 
-	stop, stopped chan struct{}
-	closeOnce     func() error
+	stop      chan struct{}
+	tending   sync.WaitGroup
+	closeOnce func() error
 }
 
 // OpenLocal opens or creates the store in a folder of its own. The error is
@@ -55,7 +58,7 @@ func OpenLocal(dir string, options LocalOptions) (*Local, error) {
 	if err != nil {
 		return nil, fmt.Errorf("store %s: %w", dir, err)
 	}
-	go l.tend()
+	l.start()
 	return l, nil
 }
 
@@ -65,7 +68,7 @@ func OpenMemory() *Local {
 	if err != nil {
 		panic(err) // no file is involved, so this is a bug
 	}
-	go l.tend()
+	l.start()
 	return l
 }
 
@@ -79,12 +82,15 @@ func openFiles(d *disk) (*Local, error) {
 	}
 	l := &Local{
 		disk: d, saved: newCache(cacheBytes), volatile: newCache(volatileBytes),
-		stop: make(chan struct{}), stopped: make(chan struct{}),
+		stop: make(chan struct{}),
 	}
 	l.closeOnce = sync.OnceValue(func() error {
 		close(l.stop)
-		<-l.stopped
-		return errors.Join(l.flush(), l.disk.close())
+		l.tending.Wait()
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.closed = true
+		return errors.Join(l.flushLocked(), l.disk.close())
 	})
 	return l, nil
 }
@@ -92,8 +98,12 @@ func openFiles(d *disk) (*Local, error) {
 // Close writes what is still in memory and releases the folder.
 func (l *Local) Close() error { return l.closeOnce() }
 
+func (l *Local) start() {
+	l.refreshPresence()
+	l.tending.Go(l.tend)
+}
+
 func (l *Local) tend() {
-	defer close(l.stopped)
 	ticker := time.NewTicker(flushEvery)
 	defer ticker.Stop()
 	for {
@@ -111,6 +121,7 @@ func (l *Local) maintain() {
 		l.forgetSaved()
 	}
 	_ = l.flush() // the disk has warned, and the next flush tries again
+	l.refreshPresence()
 }
 
 // forgetSaved drops the copies of rows that may be gone.
@@ -130,6 +141,9 @@ func (l *Local) Do(_ context.Context, now time.Time, ops []*Op) error {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if l.closed {
+		return fmt.Errorf("store %s is closed: %w", l.disk.dir, ErrUnavailable)
+	}
 	var err error
 	for i := 0; i < len(ops) && err == nil; i++ {
 		err = l.do(ops[i], now.UnixMilli())
@@ -141,6 +155,10 @@ func (l *Local) do(op *Op, now millis) error {
 	// Whoever removes a key that Scan showed cannot know how it is kept.
 	if op.Keep == Volatile || op.Kind == KindDelete && l.volatile.records[op.Key] != nil {
 		l.doVolatile(op, now)
+		return nil
+	}
+	if !op.writes() && l.present.lacks(op.Key) && l.saved.records[op.Key] == nil {
+		op.Result = Result{}
 		return nil
 	}
 	r, err := l.load(op.Key, now)
@@ -180,6 +198,9 @@ func (l *Local) doVolatile(op *Op, now millis) {
 func (l *Local) load(key string, now millis) (r *record, err error) {
 	if r = l.saved.records[key]; r != nil {
 		return r, nil
+	}
+	if l.present.lacks(key) {
+		return &record{key: key}, nil
 	}
 	err = l.disk.read(func(db *leveldb.DB) error {
 		l.writer.row = appendRow(l.writer.row[:0], key)
@@ -227,6 +248,8 @@ func (l *Local) save(records []*record) error {
 	l.writer.batch.Reset()
 	for _, r := range records {
 		l.writer.add(r)
+		l.present.add(r.key)
+		l.building.add(r.key)
 	}
 	if err := l.disk.write(&l.writer.batch); err != nil {
 		return err

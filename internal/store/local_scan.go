@@ -19,6 +19,8 @@ const (
 	sweepRows = 4 * pageSize
 	// sweepMostRows ends even a fruitful Sweep.
 	sweepMostRows = 256 * pageSize
+	// removeAtOnce bounds how long a Sweep keeps mail waiting.
+	removeAtOnce = 32
 )
 
 // Scan implements Store. Volatile keys come on the first page.
@@ -98,28 +100,34 @@ func (l *Local) Sweep(now time.Time) (removed int, err error) {
 	return removed, nil
 }
 
-const removeAtOnce = 32
-
 func (l *Local) findExpired(now millis) (expired [][]byte, err error) {
+	l.sweeper.next, err = l.walk(l.sweeper.next, pageSize, func(row, data []byte) {
+		if expiryOf(data) <= now {
+			expired = append(expired, bytes.Clone(row))
+		}
+	})
+	return expired, err
+}
+
+// walk visits some rows of entries, and returns the next one, nil at the end.
+func (l *Local) walk(from []byte, most int, visit func(row, data []byte)) (next []byte, err error) {
 	span := util.BytesPrefix([]byte(entryRows))
-	if l.sweeper.next != nil {
-		span.Start, l.sweeper.next = l.sweeper.next, nil
+	if from != nil {
+		span.Start = from
 	}
 	err = l.disk.read(func(db *leveldb.DB) error {
 		rows := db.NewIterator(span, &opt.ReadOptions{DontFillCache: true})
 		defer rows.Release()
-		for seen := 0; rows.Next(); seen++ {
-			if seen == pageSize {
-				l.sweeper.next = bytes.Clone(rows.Key())
+		for ; rows.Next(); most-- {
+			if most == 0 {
+				next = bytes.Clone(rows.Key())
 				break
 			}
-			if expiryOf(rows.Value()) <= now {
-				expired = append(expired, bytes.Clone(rows.Key()))
-			}
+			visit(rows.Key(), rows.Value())
 		}
 		return rows.Error()
 	})
-	return expired, err
+	return next, err
 }
 
 // removeExpired looks again, since a key may have been renewed meanwhile.

@@ -3,8 +3,8 @@ package store
 import "container/heap"
 
 const (
-	// indexAbove is the size up to which a search is cheaper than a map.
-	indexAbove = 8
+	// smallSet is the size up to which a set needs no map, and only one row on disk.
+	smallSet = 8
 	// memberBytes is what a member costs beside its name.
 	memberBytes = 96
 )
@@ -50,7 +50,7 @@ func (s *memberSet) put(name string, expires millis) {
 	switch {
 	case s.byName != nil:
 		s.byName[name] = added
-	case s.Len() > indexAbove:
+	case s.Len() > smallSet:
 		s.byName = make(map[string]*member)
 		for _, m := range s.byExpiry {
 			s.byName[m.name] = m

@@ -15,6 +15,7 @@ const (
 	aValue
 	aCounter
 	aSet
+	aSpreadSet // only on disk: a set with a row for each member
 )
 
 const (
@@ -41,6 +42,7 @@ type record struct {
 	value   []byte
 	slots   []slot
 	members *memberSet
+	spread  bool // the set has outgrown its own row
 
 	changed        bool     // the key's own row differs from the disk
 	changedMembers []string // and so do the rows of these
@@ -90,7 +92,7 @@ func (r *record) apply(op *Op, now millis) {
 func (r *record) expire(now millis) {
 	switch {
 	case r.expires <= now:
-		r.shape, r.expires, r.value, r.slots, r.members = nothing, 0, nil, nil, nil
+		r.empty()
 	case r.shape == aCounter:
 		r.slots = slices.DeleteFunc(r.slots, func(s slot) bool { return s.expires <= now })
 	case r.shape == aSet:
@@ -102,14 +104,17 @@ func (r *record) live() bool {
 	return r.shape == aValue || len(r.slots) > 0 || r.shape == aSet && r.members.Len() > 0
 }
 
+func (r *record) empty() {
+	r.shape, r.expires, r.value, r.slots, r.members, r.spread = nothing, 0, nil, nil, nil, false
+}
+
 // become empties the record and gives it a shape.
 func (r *record) become(s shape) {
-	if r.shape == aSet {
-		for _, m := range r.members.byExpiry {
-			r.changedMembers = append(r.changedMembers, m.name)
-		}
+	if r.spread {
+		r.touchAllMembers()
 	}
-	r.shape, r.expires, r.value, r.slots, r.members, r.changed = s, 0, nil, nil, nil, true
+	r.empty()
+	r.shape, r.changed = s, true
 	if s == aSet {
 		r.members = &memberSet{}
 	}
@@ -196,9 +201,28 @@ func (r *record) join(op *Op, now millis) Result {
 // addMember lets the set's own row outlive the member by slack, so that few joins rewrite it.
 func (r *record) addMember(name string, expires, slack millis) {
 	r.members.put(name, expires)
-	r.changedMembers = append(r.changedMembers, name)
+	if !r.spread && r.members.Len() > smallSet {
+		r.spread, r.changed = true, true
+		r.touchAllMembers()
+	} else {
+		r.touchMember(name)
+	}
 	if expires > r.expires {
 		r.expires, r.changed = expires+slack, true
+	}
+}
+
+func (r *record) touchMember(name string) {
+	if r.spread {
+		r.changedMembers = append(r.changedMembers, name)
+	} else {
+		r.changed = true
+	}
+}
+
+func (r *record) touchAllMembers() {
+	for _, m := range r.members.byExpiry {
+		r.touchMember(m.name)
 	}
 }
 
@@ -206,7 +230,7 @@ func (r *record) leave(op *Op) Result {
 	m := r.members.find(op.Member)
 	if m != nil {
 		r.members.remove(m)
-		r.changedMembers = append(r.changedMembers, op.Member)
+		r.touchMember(op.Member)
 	}
 	return Result{Found: m != nil, Total: int64(r.members.Len())}
 }

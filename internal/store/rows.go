@@ -13,8 +13,8 @@ import (
 // The rows of format 1:
 //
 //	"format"                  the version, in decimal
-//	"e" key                   expiry, shape, then the value or the slots
-//	"e" key NUL member        expiry
+//	"e" key                   expiry, shape, then the value, the slots or a few members
+//	"e" key NUL member        expiry, for each member of a larger set
 //	"l" id                    a lesson
 //	"j" number                a change of a lesson
 //	"head"                    the journal's name and last number
@@ -79,25 +79,40 @@ func (w *rowWriter) add(r *record) {
 	w.row = appendRow(w.row[:0], r.key)
 	switch {
 	case !r.changed:
-	case r.shape == nothing:
+	case !r.live() && !r.spread:
 		w.batch.Delete(w.row)
 	default:
-		w.data = append(append(appendExpiry(w.data[:0], r.expires), byte(r.shape)), r.value...)
-		for _, s := range r.slots {
-			w.data = binary.AppendVarint(binary.AppendVarint(w.data, s.count), r.expires-s.expires)
-		}
+		w.data = r.encode(w.data[:0])
 		w.batch.Put(w.row, w.data)
 	}
 	keyEnd := len(w.row)
 	for _, name := range r.changedMembers {
 		w.row = append(append(w.row[:keyEnd], 0), name...)
-		if m := r.members.find(name); m != nil {
+		if m := r.members.find(name); m != nil && r.spread {
 			w.data = appendExpiry(w.data[:0], m.expires)
 			w.batch.Put(w.row, w.data)
 		} else {
 			w.batch.Delete(w.row)
 		}
 	}
+}
+
+// encode appends the key's own row. A slot is its count and how much earlier
+// it expires than the row; a member has its length there, and then its name.
+func (r *record) encode(data []byte) []byte {
+	data = appendExpiry(data, r.expires)
+	if r.spread {
+		return append(data, byte(aSpreadSet))
+	}
+	data = append(append(data, byte(r.shape)), r.value...)
+	for _, s := range r.slots {
+		data = binary.AppendVarint(binary.AppendUvarint(data, uint64(s.count)), r.expires-s.expires)
+	}
+	for i := range r.members.Len() {
+		m := r.members.byExpiry[i]
+		data = append(binary.AppendVarint(binary.AppendUvarint(data, uint64(len(m.name))), r.expires-m.expires), m.name...)
+	}
+	return data
 }
 
 // decode fills in a record from its own row, which it keeps.
@@ -109,19 +124,25 @@ func (r *record) decode(data []byte) error {
 	switch r.shape {
 	case aValue:
 		r.value = data
-	case aSet:
-		r.members = &memberSet{}
+		return nil
+	case aSet, aSpreadSet:
+		r.shape, r.spread, r.members = aSet, r.shape == aSpreadSet, &memberSet{}
 	case aCounter:
-		for len(data) > 0 {
-			count, n := binary.Varint(data)
-			earlier, m := binary.Varint(data[max(n, 0):])
-			if n <= 0 || m <= 0 {
-				return errBadRow
-			}
-			r.slots, data = append(r.slots, slot{count, r.expires - earlier}), data[n+m:]
-		}
 	default:
 		return errBadRow
+	}
+	for len(data) > 0 {
+		number, n := binary.Uvarint(data)
+		earlier, m := binary.Varint(data[max(n, 0):])
+		if n <= 0 || m <= 0 || r.shape == aSet && number > uint64(len(data)-n-m) {
+			return errBadRow
+		}
+		if data = data[n+m:]; r.shape == aCounter {
+			r.slots = append(r.slots, slot{int64(number), r.expires - earlier})
+		} else {
+			r.members.put(string(data[:number]), r.expires-earlier)
+			data = data[number:]
+		}
 	}
 	return nil
 }
@@ -132,7 +153,7 @@ func readRecord(db *leveldb.DB, key string, data []byte, now millis) (*record, e
 	if err := r.decode(data); err != nil {
 		return nil, fmt.Errorf("key %q: %w", key, err)
 	}
-	if r.shape != aSet || r.expires <= now {
+	if !r.spread || r.expires <= now {
 		return r, nil
 	}
 	prefix := append(appendRow(nil, key), 0)

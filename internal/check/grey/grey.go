@@ -60,7 +60,6 @@ type inquiry struct {
 	*Check
 	request *check.Request
 	keys    greylist.Keys
-	hoped   bool // the keys assume an SPF pass
 
 	tuples                        []*store.Op
 	white, black, passes          *store.Op
@@ -75,9 +74,10 @@ func (c *Check) Start(r *check.Request) check.Decide {
 	// SPF may be decided later in this phase, so ask for all that a pass would need.
 	hoped := attemptOf(r)
 	hoped.SPFPass = hoped.SPFPass || r.Mail.SPF == ""
-	q := &inquiry{Check: c, request: r, keys: c.rules.Keys(hoped), hoped: hoped.SPFPass}
-	for _, key := range q.keys.Tuples {
-		q.tuples = append(q.tuples, r.Ask(store.Get(key)))
+	q := &inquiry{Check: c, request: r, keys: c.rules.Keys(hoped)}
+	q.tuples = make([]*store.Op, len(q.keys.Tuples))
+	for i, key := range q.keys.Tuples {
+		q.tuples[i] = r.Ask(store.Get(key))
 	}
 	q.black = r.Ask(store.Get(q.keys.Black))
 	if q.keys.White != "" {
@@ -112,8 +112,8 @@ func (q *inquiry) decide() check.Finding {
 	attempt := attemptOf(r)
 	training, source := q.inTraining(r.Recipient, r.Now)
 	attempt.Training = training
-	if q.hoped && !attempt.SPFPass {
-		q.dropSPFKey(attempt)
+	if q.keys.BySPF && !attempt.SPFPass {
+		q.tuples = q.tuples[1:]
 	}
 	known, tuple := q.known()
 	decision := q.rules.Decide(r.Now, attempt, known)
@@ -123,12 +123,6 @@ func (q *inquiry) decide() check.Finding {
 		finding.Evidence += "; greylisted for " + suspicion
 	}
 	return finding.By(source)
-}
-
-func (q *inquiry) dropSPFKey(attempt greylist.Attempt) {
-	if len(q.tuples) > 1 {
-		q.tuples = q.tuples[len(q.tuples)-len(q.rules.Keys(attempt).Tuples):]
-	}
 }
 
 // known reads the answers, and returns the read under whose key the tuple is or will be.
