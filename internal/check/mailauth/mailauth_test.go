@@ -1,0 +1,158 @@
+package mailauth
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"chkmail/internal/resolver"
+	"chkmail/test/harness"
+)
+
+const letter = "From: Ann <ann@firm.example>\nTo: bob@example.test\nSubject:  two\n\tlines\nMessage-ID: <1@firm.example>\n\nHello \n\n.\n\n"
+
+func verifier(server *harness.DNS) *Verifier {
+	return New(resolver.New(resolver.Options{Servers: server.Servers()}), Options{DKIM: true, DMARC: true})
+}
+
+func summary(r Result) string {
+	var words []string
+	for _, signature := range r.Signatures {
+		words = append(words, string(signature.Outcome))
+	}
+	return fmt.Sprintf("dkim=%s broken=%v dmarc=%s", strings.Join(words, ","), r.DKIMFailed(), r.DMARC.Outcome)
+}
+
+func TestMailSignedByDkimpy(t *testing.T) {
+	rsa := harness.NewDKIMSigner(t, harness.DKIMOptions{Domain: "firm.example", Selector: "rsa"})
+	simple := harness.NewDKIMSigner(t, harness.DKIMOptions{Domain: "news.firm.example", Selector: "ed", Simple: true, Ed25519: true})
+	other := harness.NewDKIMSigner(t, harness.DKIMOptions{Domain: "list.example", Selector: "s", Ed25519: true})
+	zone := rsa.Record + simple.Record + other.Record
+	server := harness.StartDNS(t, zone+`_dmarc.firm.example TXT "v=DMARC1; p=reject"`)
+	server.SetMode(harness.ServFail, "down._domainkey.firm.example", "down._domainkey.list.example")
+	signed, byChild, byOther := rsa.Sign(t, letter), simple.Sign(t, letter), other.Sign(t, letter)
+	signature := signed[:strings.Index(signed, "From: Ann")]
+	verify := func(raw string) Result {
+		return verifier(server).Verify(t.Context(), Input{Raw: []byte(raw), SPF: "none"})
+	}
+	for name, test := range map[string]struct{ raw, want string }{
+		"RSA":                {signed, "dkim=pass broken=false dmarc=pass"},
+		"LF line ends":       {strings.ReplaceAll(signed, "\r\n", "\n"), "dkim=pass broken=false dmarc=pass"},
+		"Ed25519, subdomain": {byChild, "dkim=pass broken=false dmarc=pass"},
+		"no body":            {strings.TrimSpace(rsa.Sign(t, "From: a@firm.example\n\n")), "dkim=pass broken=false dmarc=pass"},
+		"two signers":        {other.Sign(t, signed), "dkim=pass,pass broken=false dmarc=pass"},
+		"changed by a list":  {other.Sign(t, signed+"footer\r\n"), "dkim=pass,fail broken=false dmarc=fail"},
+		"changed subject":    {strings.Replace(signed, "two", "one", 1), "dkim=fail broken=true dmarc=fail"},
+		"changed blank":      {strings.Replace(byChild, ":  two", ": two", 1), "dkim=fail broken=true dmarc=fail"},
+		"another's domain":   {byOther, "dkim=pass broken=false dmarc=fail"},
+		"no such key":        {strings.Replace(signed, "s=rsa", "s=gone", 1), "dkim=permerror broken=false dmarc=fail"},
+		"key unavailable":    {strings.Replace(signed, "s=rsa", "s=down", 1), "dkim=temperror broken=false dmarc=temperror"},
+		"another's key down": {strings.Replace(byOther, " s=s;", " s=down;", 1), "dkim=temperror broken=false dmarc=fail"},
+		"partial body":       {strings.Replace(signed, "v=1;", "v=1; l=1;", 1), "dkim=policy broken=false dmarc=fail"},
+		"unsigned":           {letter, "dkim= broken=false dmarc=fail"},
+		"heap of signatures": {strings.Repeat(signature, 500) + signed, "dkim=" + strings.Repeat("pass,", maxSignatures) + "policy broken=false dmarc=pass"},
+		"heap of fields":     {strings.Repeat("X: y\r\n", maxFields) + signed, "dkim=policy broken=false dmarc=fail"},
+	} {
+		if result := verify(test.raw); summary(result) != test.want {
+			t.Errorf("%s: got %s, want %s\n%v", name, summary(result), test.want, result.Checks())
+		}
+	}
+	server.SetZone(zone + `_dmarc.firm.example TXT "v=DMARC1; p=reject; adkim=s"`)
+	if verify(signed).DMARCFailed() || !verify(byChild).DMARCFailed() {
+		t.Error("strict alignment takes the domain itself, and no other")
+	}
+}
+
+func TestDMARC(t *testing.T) {
+	server := harness.StartDNS(t, `
+		_dmarc.firm.example TXT "v=DMARC1; p=reject; sp=quarantine"
+		_dmarc.firm.example TXT "v=spf1 -all"
+		_dmarc.own.firm.example TXT "v=DMARC1; p=none; sp=reject"
+		_dmarc.strict.example TXT "v=DMARC1;p=reject;aspf=s"
+		_dmarc.sloppy.example TXT "v = DMARC1 ; P=Reject; ri=0; fo=x; pct=lots; stray"
+		_dmarc.trial.example TXT "v=DMARC1; p=reject; pct=0"
+		_dmarc.twice.example TXT "v=DMARC1; p=reject"
+		_dmarc.twice.example TXT "v=DMARC1; p=none"
+		_dmarc.shop.co.uk TXT "v=DMARC1; p=reject"
+		_dmarc.co.uk TXT "v=DMARC1; p=reject"
+		firm.example TXT "v=spf1 ip4:192.0.2.1 -all"`)
+	server.SetMode(harness.ServFail, "down.firm.example")
+	v := verifier(server)
+	for _, test := range []struct{ from, spf, spfDomain, want string }{
+		{"a@firm.example", "pass", "bounce.firm.example", "pass reject"},
+		{"a@firm.example", "pass", "other.example", "fail reject"},
+		{"a@firm.example", "softfail", "firm.example", "fail reject"},
+		{"a@firm.example", "temperror", "firm.example", "temperror reject"},
+		{"a@firm.example", "temperror", "other.example", "fail reject"},
+		{"a@firm.example", "", "", "pass reject"},
+		{"a@x.y.firm.example", "none", "", "fail quarantine"},
+		{"a@own.firm.example", "none", "", "fail none"},
+		{"a@down.firm.example", "none", "", "temperror "},
+		{"a@strict.example", "pass", "bounce.strict.example", "fail reject"},
+		{"a@sloppy.example", "none", "", "fail reject"},
+		{"a@trial.example", "none", "", "fail quarantine"},
+		{"a@twice.example", "none", "", "permerror "},
+		{"a@shop.co.uk", "pass", "other.co.uk", "fail reject"},
+		{"a@other.co.uk", "none", "", "none "},
+		{`"a@firm.example" <a@other.example>`, "none", "", "none "},
+		{"=?x-odd?q?A?= <a@FIRM.example>", "none", "", "fail reject"},
+		{"Firm, Inc. [a@other.example] <a@firm.example.>>", "none", "", "fail reject"},
+		{"<a@firm.example", "none", "", "fail reject"},
+		{"a@other.example, b@firm.example", "pass", "other.example", "fail reject"},
+		{"a@firm.example\nfrom : b@other.example", "pass", "other.example", "fail reject"},
+		{"a@a.example, a@b.example, a@c.example, a@d.example, a@firm.example", "none", "", "fail quarantine"},
+		{"nobody:;", "none", "", "permerror "},
+	} {
+		result := v.Verify(t.Context(), Input{
+			Raw: []byte("From: " + test.from + "\n\n"), SPF: test.spf, SPFDomain: test.spfDomain,
+			IP: netip.MustParseAddr("192.0.2.1"), Sender: "a@firm.example",
+		})
+		if got := fmt.Sprintf("%s %s", result.DMARC.Outcome, result.DMARC.Policy); got != test.want || result.Rejection().Refuses() != (got == "fail reject") {
+			t.Errorf("%v: got %s (%v)", test, got, result.DMARC)
+		}
+	}
+}
+
+func TestPercentSamplesAlikeOnEachTry(t *testing.T) {
+	v, rejected := verifier(harness.StartDNS(t, `_dmarc.firm.example TXT "v=DMARC1; p=reject; pct=30"`)), 0
+	for i := range 1000 {
+		in := Input{Raw: fmt.Appendf(nil, "From: a@firm.example\nMessage-ID: <%d@x>\n\n", i), SPF: "none"}
+		first := v.Verify(t.Context(), in).Rejection()
+		if in.Raw = append([]byte("Received: again\n"), in.Raw...); v.Verify(t.Context(), in).Rejection() != first {
+			t.Fatal("a retry fared differently")
+		}
+		if first.Refuses() {
+			rejected++
+		}
+	}
+	if rejected < 250 || rejected > 350 {
+		t.Errorf("%d of 1000 rejected", rejected)
+	}
+}
+
+func TestSilentDNSSkipsBothChecks(t *testing.T) {
+	server := harness.StartDNS(t, "")
+	server.SetMode(harness.Silent)
+	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+	defer cancel()
+	raw := "DKIM-Signature: v=1; a=rsa-sha256; d=firm.example; s=s; h=from; bh=AA==; b=AA==\n" + letter
+	checks := verifier(server).Verify(ctx, Input{Raw: []byte(raw), SPF: "fail"}).Checks()
+	if len(checks) != 2 || checks[0].Result != "skipped" || checks[1].Result != "skipped" {
+		t.Errorf("%+v", checks)
+	}
+}
+
+func TestEachOptionGivesItsOwnCheck(t *testing.T) {
+	for options, want := range map[Options]string{{}: "", {DKIM: true}: "dkim", {DMARC: true}: "dmarc"} {
+		got := ""
+		for _, check := range New(resolver.New(resolver.Options{}), options).Verify(t.Context(), Input{Raw: []byte(letter)}).Checks() {
+			got += check.Name
+		}
+		if got != want {
+			t.Errorf("%+v: %q", options, got)
+		}
+	}
+}
