@@ -10,6 +10,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -80,11 +81,20 @@ func TestIDsStayInsideTheFolder(t *testing.T) {
 	}
 }
 
-func TestSaveFailsWhenNothingCanBeWritten(t *testing.T) {
+// A limit on file size stands in for a disk that fills up during the write.
+func TestSaveThatRunsOutOfRoomKeepsNothing(t *testing.T) {
 	f := newFixture(t)
-	write(t, f.dir, "a file is in the way", 0o600)
-	if id, err := f.Save(envelope, []byte(mail)); err == nil || id != "" {
-		t.Errorf("saved as %q", id)
+	var usual syscall.Rlimit
+	if err := syscall.Getrlimit(syscall.RLIMIT_FSIZE, &usual); err != nil {
+		t.Fatal(err)
+	}
+	if err := syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 1 << 20, Max: usual.Max}); err != nil {
+		t.Fatal(err)
+	}
+	id, err := f.Save(envelope, make([]byte, 2<<20))
+	_ = syscall.Setrlimit(syscall.RLIMIT_FSIZE, &usual)
+	if files, _ := os.ReadDir(f.dir); !errors.Is(err, syscall.EFBIG) || id != "" || len(files) != 0 {
+		t.Errorf("id %q, files %v: %v", id, files, err)
 	}
 }
 
@@ -159,12 +169,13 @@ func TestReleaseToRealMTAs(t *testing.T) {
 			if err := f.Release(t.Context(), refused, via); err == nil || !f.holds(refused) || len(mta.Queue(t)) != 0 {
 				t.Fatalf("with a refused recipient: %v", err)
 			}
-			id := f.save(t, envelope, mail)
+			long := strings.Repeat("x", 3000)
+			id := f.save(t, envelope, mail+long+"\r\n")
 			if err := f.Release(t.Context(), id, via); err != nil || f.holds(id) {
 				t.Fatal(err)
 			}
 			queued := mta.Message(t, mta.Queue(t)[0])
-			if queued.Body() != ".\n..dots and café\n" || len(queued.Recipients) != 2 {
+			if queued.Body() != ".\n..dots and café\n"+long+"\n" || len(queued.Recipients) != 2 {
 				t.Errorf("queued %+v", queued)
 			}
 			if !f.Released(message.Parse([]byte(queued.Text)), queued.Recipients) {
