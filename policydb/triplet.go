@@ -19,11 +19,10 @@ type Envelope struct {
 	FromTokens, ToTokens []string
 }
 
-// Decide starts from start and lets the entries for the client, the sender
+// Decide starts from NO and lets the entries for the client, the sender
 // and the recipient each replace the answer, until one of them is QUICK. It
 // also returns the entry that had the last word, if any did.
-func (t Triplet) Decide(start bool, envelope Envelope) (yes bool, by *Entry) {
-	yes = start
+func (t Triplet) Decide(envelope Envelope) (yes bool, by *Entry) {
 	final := func(entry *Entry) bool {
 		if entry == nil {
 			return false

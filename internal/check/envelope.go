@@ -94,8 +94,6 @@ type Mail struct {
 	BadRecipients, TrapRecipients int
 	// Unnamed is how many more recipients the MTA has counted than it has shown us.
 	Unnamed int64
-	// CountedElsewhere is set at the policy door when the milter counts this message.
-	CountedElsewhere bool
 	// Held takes back what the message has used of each counter so far.
 	Held []*store.Op
 }

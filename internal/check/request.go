@@ -16,6 +16,9 @@ type Request struct {
 	Mail      *Mail   // nil before MAIL
 	Recipient string  // at RCPT
 	Weight    float64 // the envelope weight so far; it changes between Decides
+	// Rehearsal is set while a check runs that DRY_RUN_CHECKS names. It must
+	// leave nothing behind for which another check would refuse mail.
+	Rehearsal bool
 
 	asked, writes []*store.Op
 	reserved      []reservation
@@ -92,23 +95,6 @@ func (r *Request) Settle(refused bool) (writes, refunds []*store.Op) {
 	}
 	return append(writes, r.writes...), refunds
 }
-
-// CountNothing makes Settle undo what a passing phase would keep, for mail
-// that another door counts. It returns what would have been refundable.
-func (r *Request) CountNothing() (held []*store.Op) {
-	for i, reserved := range r.reserved {
-		if op := reserved.op.Undo(); op != nil && reserved.keeping == keepIfDelivered {
-			held = append(held, op)
-		}
-		if reserved.keeping != keep {
-			r.reserved[i].keeping = undo
-		}
-	}
-	return held
-}
-
-// Writes returns the writes queued so far.
-func (r *Request) Writes() []*store.Op { return r.writes }
 
 // SetDNSDeadline sets the real time at which the phase's lookups are given up.
 func (r *Request) SetDNSDeadline(deadline time.Time) { r.lookups.deadline = deadline }

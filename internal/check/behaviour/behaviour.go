@@ -116,7 +116,7 @@ func (m *Memory) judge(client *check.Client) check.Finding {
 
 // Record counts a deed, and lists a client that has done too much of it.
 func (m *Memory) Record(r *check.Request, deed Deed) {
-	if !slices.Contains(m.Deeds, deed) || !r.Client.Stranger() {
+	if !slices.Contains(m.Deeds, deed) || !r.Client.Stranger() || r.Rehearsal {
 		return
 	}
 	count := deed.in(&r.Client.History)

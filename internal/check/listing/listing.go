@@ -37,7 +37,9 @@ func (l Listing) Entry() store.Entry {
 
 // Add lists a subject, unless it is listed already.
 func Add(r *check.Request, subject, reason string, ttl time.Duration) {
-	r.Write(store.PutNew(prefix+subject, []byte(reason), ttl))
+	if !r.Rehearsal {
+		r.Write(store.PutNew(prefix+subject, []byte(reason), ttl))
+	}
 }
 
 // AddClient lists the client or its network, for twice as long after each
@@ -49,7 +51,7 @@ func AddClient(r *check.Request, network bool, reason string, ttl time.Duration)
 	}
 	ttl <<= min(r.Client.History.Listings, maxDoublings)
 	Add(r, subject, reason, ttl)
-	if !r.Client.Listed {
+	if !r.Client.Listed && !r.Rehearsal {
 		r.Client.Listed = true
 		r.Write(Past(r.Client, 1))
 	}

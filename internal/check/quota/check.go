@@ -108,9 +108,7 @@ func reserve(r *check.Request, who subject, allowed allowance, key string) *stor
 		if amount = r.Mail.Size - held; amount < 0 && first != nil {
 			back := *first
 			back.Amount, first.Amount = -amount, first.Amount+amount
-			if !r.Mail.CountedElsewhere {
-				r.Write(&back)
-			}
+			r.Write(&back)
 		}
 		if amount <= 0 && (first != nil || r.Phase != verdict.Rcpt) {
 			return nil

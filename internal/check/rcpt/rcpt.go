@@ -4,6 +4,7 @@ package rcpt
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -116,4 +117,29 @@ func (c Check) Start(r *check.Request) check.Decide {
 		}
 		return check.Refused(reply, "Recipient Check : "+why, r.Recipient+" is "+word).By(entry)
 	}
+}
+
+// Doubts names the lines of j-rcpt that probably do not mean what their author thought.
+func Doubts(db *policydb.DB) (notes []string) {
+	for entry := range db.Entries() {
+		word := strings.ToUpper(entry.Value)
+		either := slices.Contains([]string{"REJECT", "TEMPFAIL", "SPAMTRAP"}, word)
+		note := ""
+		switch strings.ToLower(entry.Prefix) {
+		case "checkrcptdomain":
+			if !either && !slices.Contains([]string{"YES", "NO", "LOCAL"}, word) {
+				note = fmt.Sprintf("%q is not YES, NO, LOCAL, REJECT, TEMPFAIL or SPAMTRAP; the domain is not checked", entry.Value)
+			}
+		case "rcptaccess":
+			if !either && networks[word] == nil && !slices.Contains([]string{"OK", "IGNORE", "USER-UNKNOWN"}, word) {
+				note = fmt.Sprintf("%q is not a value of RcptAccess; the user counts as unknown", entry.Value)
+			}
+		default:
+			note = entry.Prefix + " is not CheckRcptDomain or RcptAccess; the line is ignored"
+		}
+		if note != "" {
+			notes = append(notes, entry.Source+": "+note)
+		}
+	}
+	return notes
 }

@@ -1,0 +1,106 @@
+package main
+
+import (
+	"context"
+	"net/netip"
+
+	"github.com/spf13/cobra"
+
+	"chkmail/internal/admin"
+	"chkmail/internal/config"
+	"chkmail/internal/filter"
+	"chkmail/internal/score/evaluate"
+)
+
+func originFlags(command *cobra.Command, origin *filter.Origin) *cobra.Command {
+	flags := command.Flags()
+	flags.TextVar(&origin.IP, "ip", netip.Addr{}, "the client's `ADDRESS`; without it the client is not judged")
+	flags.StringVar(&origin.Host, "host", "", "its forward-confirmed `NAME`")
+	flags.StringVar(&origin.Helo, "helo", "", "the `NAME` that it gave in HELO")
+	flags.StringVar(&origin.Sender, "from", "", "the envelope `SENDER` (default: the message's Return-Path or From)")
+	flags.StringSliceVar(&origin.Recipients, "to", nil, "a `RECIPIENT` (repeatable)")
+	return command
+}
+
+func (a *app) scan() *cobra.Command {
+	var origin filter.Origin
+	return a.withJSON(originFlags(command("scan [PATH...]", "Judge files, folders, mbox, Maildir or standard input; changes no state", cobra.ArbitraryArgs,
+		a.withSite(func(ctx context.Context, do *admin.Admin, paths []string) error { return do.Scan(ctx, paths, origin) })), &origin))
+}
+
+func (a *app) replay() *cobra.Command {
+	var origin filter.Origin
+	var against string
+	replay := command("replay --against FILE PATH...", "List the verdicts on saved mail that another configuration would change", cobra.ArbitraryArgs,
+		a.withSite(func(ctx context.Context, do *admin.Admin, paths []string) error {
+			other, err := config.Load(config.Source{Path: against, Overrides: a.source.Overrides})
+			if err != nil {
+				return err
+			}
+			return do.Replay(ctx, other, paths, origin)
+		}))
+	replay.Flags().StringVar(&against, "against", "", "the other configuration `FILE`")
+	return a.withJSON(originFlags(required(replay, "against"), &origin))
+}
+
+func required(command *cobra.Command, flags ...string) *cobra.Command {
+	for _, flag := range flags {
+		cobra.CheckErr(command.MarkFlagRequired(flag))
+	}
+	return command
+}
+
+func (a *app) learn() *cobra.Command {
+	teach := func(lesson admin.Lesson, short string) *cobra.Command {
+		return command(string(lesson)+" [PATH...]", short, cobra.ArbitraryArgs,
+			a.withSite(func(ctx context.Context, do *admin.Admin, paths []string) error { return do.Learn(ctx, lesson, paths) }))
+	}
+	status := command("status", "Say what Bayes has learnt, and what it still needs", cobra.NoArgs,
+		a.withSite(func(ctx context.Context, do *admin.Admin, _ []string) error { return do.LearnStatus(ctx) }))
+	return group("learn", "Train Bayes from files, folders, mbox, Maildir or standard input",
+		teach(admin.Spam, "Learn mail as spam"), teach(admin.Ham, "Learn mail as wanted"), teach(admin.Forget, "Undo the lessons from this mail"),
+		status, a.evaluate())
+}
+
+func (a *app) evaluate() *cobra.Command {
+	var ham, spam []string
+	var folds int
+	run := a.withSite(func(ctx context.Context, do *admin.Admin, _ []string) error {
+		return do.Evaluate(ctx, ham, spam, folds)
+	})
+	cmd := command("evaluate --ham PATH --spam PATH", "Cross-validate on your own mail, and suggest thresholds", cobra.NoArgs, func(args []string) error {
+		// Every message must be scored, and none by the stored lessons.
+		a.source.Overrides = append(a.source.Overrides, config.OnlyScores()...)
+		return run(args)
+	})
+	cmd.Flags().StringArrayVar(&ham, "ham", nil, "a `PATH` of wanted mail (repeatable)")
+	cmd.Flags().StringArrayVar(&spam, "spam", nil, "a `PATH` of spam (repeatable)")
+	cmd.Flags().IntVar(&folds, "folds", evaluate.DefaultFolds, "into how many parts the mail is dealt")
+	return required(cmd, "ham", "spam")
+}
+
+func (a *app) quarantine() *cobra.Command {
+	var ham, spam bool
+	lesson := func() admin.Lesson {
+		switch {
+		case ham:
+			return admin.Ham
+		case spam:
+			return admin.Spam
+		}
+		return ""
+	}
+	list := command("list", "List the mail that is kept", cobra.NoArgs,
+		a.withSite(func(_ context.Context, do *admin.Admin, _ []string) error { return do.ListQuarantine() }))
+	show := command("show ID", "Print a message", cobra.ExactArgs(1),
+		a.withSite(func(_ context.Context, do *admin.Admin, ids []string) error { return do.ShowQuarantined(ids[0]) }))
+	release := command("release ID...", "Deliver mail to its recipients", cobra.MinimumNArgs(1),
+		a.withSite(func(ctx context.Context, do *admin.Admin, ids []string) error { return do.Release(ctx, ids, lesson()) }))
+	release.Flags().BoolVar(&ham, "ham", false, "also learn it as ham")
+	remove := command("delete ID...", "Delete mail", cobra.MinimumNArgs(1),
+		a.withSite(func(ctx context.Context, do *admin.Admin, ids []string) error {
+			return do.DeleteQuarantined(ctx, ids, lesson())
+		}))
+	remove.Flags().BoolVar(&spam, "spam", false, "also learn it as spam")
+	return group("quarantine", "List, show, release and delete kept mail", a.withJSON(list), show, release, remove)
+}

@@ -1,0 +1,171 @@
+// Package config reads chkmail.cf, which has the syntax and the names of
+// j-chkmail.cf, and finds the tables that it refers to.
+//
+// Each setting is declared once, in a settings_*.go file. The parser,
+// "config show" and the reference page are all made from those declarations.
+package config
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"unicode"
+
+	"chkmail/etc"
+	"chkmail/internal/textfile"
+)
+
+// Config is an immutable set of settings.
+type Config struct {
+	Path string // of the file, or "" for the embedded one
+
+	Daemon
+	Paths
+	Logging
+	Limits
+	Envelope
+	DNS
+	Greylisting
+	Form
+	Content
+	Attachments
+	Reporting
+
+	// Faults are the lines that were passed over. They fail "config check",
+	// but the daemon runs without them.
+	Faults []error
+	// Notes are about settings that are accepted and have no effect.
+	Notes []string
+
+	given map[string]textfile.Line // by name; Text is the value
+}
+
+// Source says where the configuration comes from.
+type Source struct {
+	Path      string   // "" looks in the usual places, and then takes the embedded file
+	Overrides []string // NAME=VALUE, which win over the file
+}
+
+const embeddedName = "chkmail.cf"
+
+var usualPlaces = []string{"/etc/chkmail/chkmail.cf", "/etc/mail/jchkmail/j-chkmail.cf"}
+
+// Load reads a configuration. A value that cannot be understood is an error,
+// since guessing could refuse mail.
+func Load(source Source) (*Config, error) {
+	c := &Config{given: map[string]textfile.Line{}}
+	lines, err := c.read(source.Path)
+	if err != nil {
+		return nil, err
+	}
+	for i, override := range source.Overrides {
+		lines = append(lines, textfile.Line{File: "--set", Number: i + 1, Text: strings.TrimSpace(override)})
+	}
+	settings := c.settingsByName()
+	for _, line := range lines {
+		c.note(line, settings)
+	}
+	var failures []error
+	for _, group := range c.Groups() {
+		for _, setting := range group.Settings {
+			if err := setting.kind.set(c.text(setting)); err != nil {
+				failures = append(failures, c.Errorf(setting.Name, "%w", err))
+			}
+		}
+	}
+	if len(failures) == 0 {
+		failures = append(failures, c.reconcile())
+	}
+	if errors.Join(failures...) != nil {
+		return nil, errors.Join(append(failures, c.Faults...)...)
+	}
+	c.resolvePaths()
+	return c, nil
+}
+
+func (c *Config) read(path string) ([]textfile.Line, error) {
+	for _, place := range usualPlaces {
+		if _, err := os.Stat(place); path == "" && err == nil {
+			path = place
+		}
+	}
+	if path == "" {
+		return embedded(embeddedName)
+	}
+	c.Path = absolute("", path)
+	return textfile.Read(path)
+}
+
+func embedded(name string) ([]textfile.Line, error) {
+	data, err := fs.ReadFile(etc.Files, name)
+	if err != nil {
+		return nil, err
+	}
+	return textfile.Parse(embeddedPrefix+name, bytes.NewReader(data))
+}
+
+// note records one line. The last line for a name wins.
+func (c *Config) note(line textfile.Line, settings map[string]Setting) {
+	separator := func(r rune) bool { return r == '=' || unicode.IsSpace(r) }
+	word, value := line.Text, ""
+	if end := strings.IndexFunc(word, separator); end >= 0 {
+		word, value = word[:end], strings.TrimLeftFunc(word[end:], separator)
+	}
+	name := strings.ToUpper(strings.ReplaceAll(word, ".", "_"))
+	name = cmp.Or(aliases[name], name)
+	_, known := settings[name]
+	switch reason := obsoleteReason(name); {
+	case known && (value != "" || line.File == "--set"):
+		line.Text = value
+		c.given[name] = line
+	case known: // templates list every name, many without a value
+	case reason != "":
+		c.Notes = append(c.Notes, fmt.Sprintf("%s: %s has no effect: %s", line.Position(), name, reason))
+	default:
+		c.Faults = append(c.Faults, line.Errorf("unknown option %q; the nearest is %s", word, Nearest(name, names(settings))))
+	}
+}
+
+func (c *Config) text(setting Setting) string {
+	if line, ok := c.given[setting.Name]; ok && (line.Text != "" || setting.kind.mayBeEmpty) {
+		return line.Text
+	}
+	return setting.Default
+}
+
+// Given reports whether the file or the command line sets name.
+func (c *Config) Given(name string) bool { return c.given[name].Text != "" }
+
+// Position is the file and line that set name, or "" if it has its default.
+func (c *Config) Position(name string) string {
+	if line, ok := c.given[name]; ok {
+		return line.Position()
+	}
+	return ""
+}
+
+// Errorf describes a fault in the value of a setting.
+func (c *Config) Errorf(name, format string, args ...any) error {
+	err := fmt.Errorf("%s: %w", name, fmt.Errorf(format, args...))
+	if position := c.Position(name); position != "" {
+		return fmt.Errorf("%s: %w", position, err)
+	}
+	return err
+}
+
+// absolute makes path absolute, taking it from base or else from the working folder.
+func absolute(base, path string) string {
+	if path == "" || filepath.IsAbs(path) {
+		return path
+	}
+	full, err := filepath.Abs(filepath.Join(base, path))
+	if err != nil {
+		return path
+	}
+	return full
+}

@@ -1,0 +1,33 @@
+package config
+
+import "strings"
+
+// Nearest returns the candidate that takes the fewest edits to make from word, ignoring case.
+func Nearest(word string, candidates []string) string {
+	word = strings.ToUpper(word[:min(len(word), 64)])
+	best, fewest := "", -1
+	for _, candidate := range candidates {
+		if edits := editDistance(word, strings.ToUpper(candidate)); fewest < 0 || edits < fewest {
+			best, fewest = candidate, edits
+		}
+	}
+	return best
+}
+
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0] = i + 1
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}

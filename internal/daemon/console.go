@@ -1,0 +1,76 @@
+package daemon
+
+import (
+	"context"
+	"io"
+	"log"
+	"net/http"
+	"os"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"chkmail/internal/check/grey"
+	"chkmail/internal/console"
+	"chkmail/internal/filter"
+	"chkmail/internal/message"
+	"chkmail/internal/score/bayes"
+	"chkmail/internal/site"
+	"chkmail/internal/verdict"
+)
+
+func (d *daemon) serveConsole() error {
+	listener, f := d.doors["HTTP_SOCKET"], d.filter
+	if listener == nil {
+		return nil
+	}
+	token, err := console.Token(d.started.TokenFile())
+	if err != nil {
+		return err
+	}
+	host, _ := os.Hostname() // the pages do without
+	server := &http.Server{
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 30 * time.Second,
+		MaxHeaderBytes: 32 << 10, ErrorLog: log.New(io.Discard, "", 0),
+		Handler: console.New(console.Options{
+			Token: token, Hosts: d.started.HTTPHosts, Server: host, Now: time.Now, Log: d.log.Notice,
+			Stats: f.Stats, Gauges: d.gauges, Thresholds: d.thresholds, History: f.History,
+			Quarantine: f.Quarantine, Release: d.release, Teach: d.teach,
+			State: f.Store, Greylist: func() *grey.Check { return f.Rules().Greylist },
+			Scan: func(_ context.Context, raw []byte, from console.Envelope) (*verdict.Record, error) {
+				return f.Scan(raw, filter.Origin(from)), nil
+			},
+		}),
+	}
+	go func() { _ = server.Serve(netutil.LimitListener(listener, maxOtherConnections)) }() // it ends when closed
+	d.closeAtExit("closing the console", server.Close)
+	return nil
+}
+
+func (d *daemon) thresholds() []console.Threshold {
+	c := d.filter.Rules().Config()
+	return []console.Threshold{
+		{Name: "Unsure", Condition: c.UnsureIf}, {Name: "Spam LO", Condition: c.LowIf}, {Name: "Spam HI", Condition: c.HighIf},
+		{Name: "Reject", Condition: c.RejectIf}, {Name: "Quarantine", Condition: c.QuarantineIf},
+	}
+}
+
+func (d *daemon) release(ctx context.Context, id string) error {
+	via, err := site.Transport(d.filter.Rules().Config())
+	if err != nil {
+		return err
+	}
+	return d.filter.Quarantine.Release(ctx, id, via)
+}
+
+func (d *daemon) teach(ctx context.Context, raw []byte, spam bool) error {
+	class := bayes.Ham
+	if spam {
+		class = bayes.Spam
+	}
+	sample := bayes.Read(message.Parse(raw), d.filter.Rules().Config().BayesOptions)
+	if _, err := bayes.NewTeacher(d.filter.Store, time.Now).Learn(ctx, class, bayes.ByPerson, []bayes.Sample{sample}); err != nil {
+		return err
+	}
+	return d.Refresh()
+}

@@ -1,0 +1,172 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"chkmail/internal/control"
+	"chkmail/internal/ctrlchan"
+	"chkmail/internal/greyd"
+	"chkmail/internal/policyserver"
+	"chkmail/internal/resolver"
+	"chkmail/internal/socket"
+	"chkmail/internal/stats"
+	"chkmail/milter"
+	"chkmail/policydb"
+)
+
+const (
+	// shutdownPatience is how long messages under way may take; systemd waits 90 s.
+	shutdownPatience = time.Minute
+
+	maxPolicyConnections = 4096
+	maxOtherConnections  = 128
+	controlDoor          = "control"
+)
+
+// doors are the open sockets, by the name of their setting.
+type doors map[string]net.Listener
+
+func (ds doors) addresses() map[string]string {
+	addresses := map[string]string{}
+	for name, listener := range ds {
+		if name != controlDoor {
+			addresses[name] = socket.Address{Network: listener.Addr().Network(), Address: listener.Addr().String()}.String()
+		}
+	}
+	return addresses
+}
+
+func (ds doors) describe() string {
+	var words []string
+	addresses := ds.addresses()
+	for _, name := range slices.Sorted(maps.Keys(addresses)) {
+		words = append(words, name+" "+addresses[name])
+	}
+	return strings.Join(words, ", ")
+}
+
+func (d *daemon) listen(who identity) error {
+	c := d.started
+	d.doors = doors{}
+	d.atExit(func() {
+		for _, listener := range d.doors {
+			listener.Close()
+		}
+	})
+	open := func(name string, address socket.Address, owner socket.Owner) error {
+		if !address.IsSet() {
+			return nil
+		}
+		listener, err := address.Listen(owner)
+		if err != nil {
+			return c.Errorf(name, "%w", err)
+		}
+		d.doors[name] = listener
+		return nil
+	}
+	if err := open(controlDoor, c.ControlSocket(), socket.Owner{Mode: 0o600, UID: who.uid, GID: who.gid}); err != nil {
+		return fmt.Errorf("%w; is chkmail already running with this WORKROOT?", err) //nolint:staticcheck // a question to the admin
+	}
+	owner := who.socketOwner(c.SocketMode)
+	err := errors.Join(open("SOCKET", c.Socket, owner), open("POLICY_SOCKET", c.PolicySocket, owner), open("HTTP_SOCKET", c.HTTPSocket, owner))
+	if c.Greyd {
+		err = errors.Join(err, open("GREYD_SOCKET_LISTEN", c.GreydSocket, owner))
+	}
+	if c.CtrlChannel {
+		// It is on by default, and mail matters more than cron jobs do.
+		d.report("running without the control channel", open("CTRL_SOCKET", c.CtrlSocket, owner))
+	}
+	return err
+}
+
+func (d *daemon) serveDoors() error {
+	commands, err := control.NewHandler(d, d.filter.Store)
+	if err != nil {
+		return err
+	}
+	policy := policyserver.New(d.filter, d.log.Warn)
+	channel := ctrlchan.Channel{Reload: d.Reload, Stats: func() string { return d.filter.Stats.Report(stats.Day).Text() }}
+	grey := greyd.New(greyd.Options{Idle: d.started.GreydIdle, Warn: d.log.Warn, Name: d.confirmedName, Current: func() greyd.Backend {
+		rules := d.filter.Rules()
+		return greyd.Backend{Greylist: rules.Greylist, Policy: rules.Policy, Store: d.filter.Store}
+	}})
+
+	d.serve(controlDoor, maxOtherConnections, commands)
+	d.serve("GREYD_SOCKET_LISTEN", maxOtherConnections, grey.Serve)
+	d.serve("POLICY_SOCKET", maxPolicyConnections, func(conn net.Conn) {
+		if d.admits("PolicyAccess", conn, true) {
+			policy.Serve(conn)
+		}
+	})
+	d.serve("CTRL_SOCKET", maxOtherConnections, func(conn net.Conn) {
+		if d.admits("CtrlChan", conn, !d.filter.Rules().Config().CtrlAccess) {
+			channel.Serve(conn)
+		} else {
+			ctrlchan.Refuse(conn)
+		}
+	})
+	d.atExit(policy.Drain)
+	d.serveMilter()
+	return d.serveConsole()
+}
+
+func (d *daemon) serve(door string, limit int, handle func(net.Conn)) {
+	if listener := d.doors[door]; listener != nil {
+		go socket.Serve(listener, limit, d.log.Warn, handle)
+	}
+}
+
+func (d *daemon) serveMilter() {
+	listener := d.doors["SOCKET"]
+	if listener == nil {
+		return
+	}
+	server := &milter.Server{
+		NewSession:  func() milter.Session { return newMilterSession(d.filter) },
+		IdleTimeout: func() time.Duration { return d.filter.Rules().Config().IdleTimeout },
+		Warn:        d.log.Warn,
+	}
+	go server.Serve(listener)
+	d.atExit(func() {
+		listener.Close()
+		ctx, cancel := context.WithTimeout(context.Background(), shutdownPatience)
+		defer cancel()
+		d.report("some messages were still arriving, and are left to the MTA", server.Shutdown(ctx))
+	})
+}
+
+// admits looks a door's client up by address, class and default. A unix
+// socket's mode is its own guard, and trustLoopback is for when no entry applies.
+func (d *daemon) admits(prefix string, conn net.Conn, trustLoopback bool) bool {
+	ip := socket.Peer(conn)
+	if !ip.IsValid() {
+		return true
+	}
+	db := d.filter.Rules().Policy
+	class, _ := db.Classify(ip, "")
+	entry := db.Table(prefix).Client(policydb.Client{IP: ip, Class: class})
+	if entry == nil && trustLoopback && ip.IsLoopback() || entry != nil && strings.EqualFold(entry.Value, "OK") {
+		return true
+	}
+	d.log.Warn(fmt.Sprintf("connection from %s refused: it has no %s entry of OK", ip, prefix))
+	return false
+}
+
+// confirmedName is a peer's reverse name, if that leads back to it.
+func (d *daemon) confirmedName(ctx context.Context, ip netip.Addr) string {
+	names, _ := d.dns.Resolver.LookupAddr(ctx, ip.String()) // no answer is no name
+	for _, name := range names[:min(len(names), 3)] {
+		if addresses, _ := d.dns.Resolver.LookupIP(ctx, name, resolver.FamilyOf(ip)); slices.Contains(addresses, ip) {
+			return resolver.Canonical(name)
+		}
+	}
+	return ""
+}
