@@ -13,7 +13,7 @@ const (
 	linearShare = 2.0
 	naiveShare  = 2.0
 	// thinEvidence draws the naive opinion towards zero when few tokens are known.
-	thinEvidence = 3.0
+	thinEvidence = 2.0
 )
 
 // offset is added to logit(B) so that a threshold keeps its meaning with any
@@ -21,7 +21,7 @@ const (
 // both opinions lean away from it. The form and the numbers were fitted from
 // 20 to 2,300 lessons a class; the constant is caution for ham's sake.
 func (c Counts) offset() float64 {
-	const lean, caution = 10, 0.45
+	const lean, caution = 10, 0.6
 	unseen := func(lessons int) float64 { return 1 / math.Sqrt(math.Sqrt(float64(lessons))) }
 	return lean*(unseen(c.Spam)-unseen(c.Ham)) - caution
 }

@@ -1,7 +1,13 @@
 package patterns
 
+import (
+	"slices"
+	"unicode/utf8"
+)
+
 // automaton finds any number of literals in one pass over a text, at one table
-// look-up a byte (Aho and Corasick, 1975).
+// look-up a byte (Aho and Corasick, 1975). The literals are in lower case, and
+// the text's ASCII letters in any.
 type automaton struct {
 	column [256]uint8 // bytes that no literal holds share column 0
 	width  uint32
@@ -29,6 +35,7 @@ func newAutomaton(literals []literal) *automaton {
 			}
 		}
 	}
+	copy(a.column['A':'Z'+1], a.column['a':])
 	a.addState()
 	for _, l := range literals {
 		a.insert(l)
@@ -82,6 +89,9 @@ func (a *automaton) link() {
 		}
 	}
 }
+
+// beyondASCII reports whether some literal needs the text's other letters folded.
+func (a *automaton) beyondASCII() bool { return slices.Max(a.column[utf8.RuneSelf:]) > 0 }
 
 // scan reports each occurrence of each literal by the offset just after it.
 func (a *automaton) scan(text []byte, found func(owner, end int)) {

@@ -47,7 +47,7 @@ func (s shape) required() []choice {
 func shapeOf(re *syntax.Regexp) shape {
 	switch re.Op {
 	case syntax.OpLiteral:
-		return shape{exact: choice{foldString(string(re.Rune))}, longest: utf8.UTFMax * len(re.Rune)}
+		return shape{exact: choice{foldString(string(re.Rune))}, longest: longestSpelling(re.Rune)}
 	case syntax.OpCharClass:
 		return shape{exact: classChoice(re.Rune), longest: utf8.UTFMax}
 	case syntax.OpAnyChar, syntax.OpAnyCharNotNL:
@@ -68,6 +68,18 @@ func shapeOf(re *syntax.Regexp) shape {
 		return alternateShape(re.Sub)
 	}
 	return shape{exact: choice{""}} // anchors and word boundaries
+}
+
+// longestSpelling is the most bytes that the characters take in any letter case.
+func longestSpelling(runes []rune) (size int) {
+	for _, r := range runes {
+		highest := r
+		for other := unicode.SimpleFold(r); other != r; other = unicode.SimpleFold(other) {
+			highest = max(highest, other)
+		}
+		size += len(string(highest))
+	}
+	return size
 }
 
 func classChoice(ranges []rune) choice {

@@ -41,12 +41,21 @@ type Matcher struct {
 	expressions []*Expression
 	literals    *automaton
 	always      []int // expressions that need no literal
+	foldFirst   bool
 	scratch     sync.Pool
 }
 
 type scratch struct {
 	folded    []byte
 	sightings []sighting
+}
+
+// fold folds the text once, if it is needed at all.
+func (s *scratch) fold(text []byte) []byte {
+	if len(s.folded) == 0 {
+		s.folded = fold(s.folded, text)
+	}
+	return s.folded
 }
 
 // sighting is where a literal of an expression ends.
@@ -67,6 +76,7 @@ func NewMatcher(expressions []*Expression) *Matcher {
 		}
 	}
 	m.literals = newAutomaton(literals)
+	m.foldFirst = m.literals.beyondASCII()
 	return m
 }
 
@@ -91,7 +101,7 @@ func (m *Matcher) Match(text []byte) []int {
 		for count < len(rest) && rest[count].expression == i {
 			count++
 		}
-		if e := m.expressions[i]; e.mayMatch(s.folded) && e.matchesNear(text, rest[:count]) {
+		if e := m.expressions[i]; e.mayMatch(text, s) && e.matchesNear(text, rest[:count]) {
 			matched = append(matched, i)
 		}
 		rest = rest[count:]
@@ -102,9 +112,12 @@ func (m *Matcher) Match(text []byte) []int {
 
 // sight fills s with the sightings in text, by expression and then by place.
 func (m *Matcher) sight(text []byte, s *scratch) {
-	s.folded, s.sightings = fold(s.folded[:0], text), s.sightings[:0]
+	s.folded, s.sightings = s.folded[:0], s.sightings[:0]
+	if m.foldFirst {
+		text = s.fold(text)
+	}
 	var crowded map[int]bool
-	m.literals.scan(s.folded, func(owner, end int) {
+	m.literals.scan(text, func(owner, end int) {
 		if len(s.sightings) < maxSightings {
 			s.sightings = append(s.sightings, sighting{owner, end})
 		} else if !crowded[owner] {
@@ -127,9 +140,10 @@ const (
 )
 
 // mayMatch looks for the literals that the automaton does not know.
-func (e *Expression) mayMatch(folded []byte) bool {
+func (e *Expression) mayMatch(text []byte, s *scratch) bool {
 	for _, need := range e.needs[1:] {
-		if !slices.ContainsFunc(need, func(text string) bool { return bytes.Contains(folded, []byte(text)) }) {
+		folded := s.fold(text)
+		if !slices.ContainsFunc(need, func(one string) bool { return bytes.Contains(folded, []byte(one)) }) {
 			return false
 		}
 	}

@@ -11,13 +11,16 @@ import (
 // one blank between words and no punctuation; 0, 1, 3 and 4 beside a letter
 // read as o, i, e and a, and "|", "@" and "&" after one as l, a and e.
 func plain(text []byte) []byte {
-	out := make([]byte, 0, len(text))
+	out := make([]byte, 0, len(text)+len(text)/2) // a small letter may take three bytes for a capital's two
 	afterLetter := false
 	for i := 0; i < len(text); i++ {
+		if run := wordsAt(text[i:], out[len(out):cap(out)]); run > 0 {
+			out, i = out[:len(out)+run], i+run-1
+			afterLetter = text[i] != ' '
+			continue
+		}
 		b, letter := text[i], false
 		switch {
-		case isLetter(b):
-			out, letter = append(out, b|0x20), true
 		case b <= ' ':
 			out = appendBlank(out)
 		case b >= utf8.RuneSelf:
@@ -38,6 +41,38 @@ func plain(text []byte) []byte {
 	}
 	return bytes.TrimSuffix(out, []byte(" "))
 }
+
+// wordsAt copies to room, in lower case, the ASCII words and single blanks
+// that text starts with. That is most of any text, so it is done without a
+// branch that depends on where a word ends.
+func wordsAt(text, room []byte) int {
+	previous := byte(0)
+	for i, b := range text {
+		class := wordClasses[b]
+		if class|previous == 0 || class == other {
+			return i
+		}
+		room[i], previous = b|0x20, class
+	}
+	return len(text)
+}
+
+// The classes of wordClasses. A blank is zero.
+const (
+	asciiLetter = 1
+	other       = 2
+)
+
+var wordClasses = func() (classes [256]byte) {
+	for b := range classes {
+		if isLetter(byte(b)) {
+			classes[b] = asciiLetter
+		} else if b != ' ' {
+			classes[b] = other
+		}
+	}
+	return classes
+}()
 
 func isLetter(b byte) bool { return (b|0x20)-'a' < 26 }
 
