@@ -34,6 +34,9 @@ func (r *Rules) leadsTo(from, to string, steps int) bool {
 
 // alike compares the registered labels, so example.fr is like mx.example.co.uk.
 func alike(a, b string) bool {
+	if host, below := strings.CutSuffix(b, a); below && strings.HasSuffix(host, ".") && strings.Contains(a, ".") {
+		return true // the usual case needs no list of suffixes
+	}
 	labelA, _, _ := strings.Cut(registered(a), ".")
 	labelB, _, _ := strings.Cut(registered(b), ".")
 	return labelA == labelB

@@ -97,7 +97,7 @@ func TestOutagesAreToldOnceAndEndUnaided(t *testing.T) {
 		begin, end func()
 	}{
 		{"refused", func() {}, server.Restart}, // from the start
-		{"has failed", server.Stop, server.Restart},
+		{"has failed", func() { server.Stop() }, server.Restart},
 		{"has failed", server.Freeze, server.Thaw},
 		{"READONLY", command("REPLICAOF", "127.0.0.1", nowhere), command("REPLICAOF", "NO", "ONE")},
 		{"OOM", command("CONFIG", "SET", "maxmemory", "1"), command("CONFIG", "SET", "maxmemory", "0")},

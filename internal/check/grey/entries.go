@@ -43,6 +43,15 @@ func List(ctx context.Context, s store.Store, now time.Time, filter Filter) (row
 	return rows, err
 }
 
+// Count returns how many entries there are in each state.
+func Count(ctx context.Context, s store.Store, now time.Time, filter Filter) (map[greylist.State]int, error) {
+	counts := make(map[greylist.State]int)
+	return counts, each(ctx, s, now, filter, func(_ string, e *greylist.Entry) error {
+		counts[e.State]++
+		return nil
+	})
+}
+
 // Remove deletes entries and says how many. The places of pending ones are
 // freed, and a client whose black entry goes starts with none taken.
 func (c *Check) Remove(ctx context.Context, s store.Store, now time.Time, filter Filter) (removed int, err error) {
@@ -73,7 +82,7 @@ func each(ctx context.Context, s store.Store, now time.Time, filter Filter, visi
 	for _, prefix := range []string{"grey:black:", "grey:white:", "grey:tuple:"} {
 		err := store.Each(ctx, s, now, prefix, func(stored store.Entry) error {
 			e := decode(stored.Value, stored.Expires)
-			if e == nil || filter.State != "" && e.State != filter.State || !matches(rowOf(stored.Key, e)) {
+			if e == nil || filter.State != "" && e.State != filter.State || filter.Match != "" && !matches(rowOf(stored.Key, e)) {
 				return nil
 			}
 			if taken++; filter.Limit > 0 && taken > filter.Limit {
@@ -109,8 +118,6 @@ func matcher(text string) func(Row) bool {
 	}
 	network, isNetwork := parseNetwork(text)
 	switch at := strings.LastIndexByte(text, '@'); {
-	case text == "":
-		return func(Row) bool { return true }
 	case strings.HasPrefix(text, "grey:"):
 		return func(row Row) bool { return row.Key == text }
 	case isNetwork:

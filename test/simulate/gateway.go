@@ -1,0 +1,82 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"os"
+	"time"
+
+	"chkmail/greylist"
+	"chkmail/internal/check"
+	"chkmail/internal/check/checktest"
+	"chkmail/internal/check/grey"
+	"chkmail/internal/store"
+	"chkmail/policydb"
+)
+
+const day = 24 * time.Hour
+
+var epoch = time.Date(2027, 1, 4, 0, 0, 0, 0, time.UTC)
+
+// gateway is a store and its clock. After the first failure it refuses nothing, and close reports it.
+type gateway struct {
+	dir        string
+	state      *store.Local
+	now, swept time.Time
+	err        error
+}
+
+func openGateway() (*gateway, error) {
+	dir, err := os.MkdirTemp("", "chkmail-simulate-")
+	if err != nil {
+		return nil, err
+	}
+	state, err := store.OpenLocal(dir, store.LocalOptions{})
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(dir))
+	}
+	return &gateway{dir: dir, state: state, now: epoch, swept: epoch}, nil
+}
+
+func (g *gateway) close() error { return errors.Join(g.err, g.state.Close(), os.RemoveAll(g.dir)) }
+
+// advance moves the clock. It sweeps less often than the daemon, to keep the run short.
+func (g *gateway) advance(step time.Duration) {
+	if g.now = g.now.Add(step); g.now.Sub(g.swept) >= time.Hour && g.err == nil {
+		g.swept = g.now
+		_, g.err = g.state.Sweep(g.now)
+	}
+}
+
+// attempt is one connection with one recipient.
+type attempt struct {
+	ip                           netip.Addr
+	name, sender, spf, recipient string
+}
+
+func (g *gateway) passes(c check.Check, a attempt) bool {
+	var finding check.Finding
+	if g.err == nil {
+		client := &check.Client{Client: policydb.Client{IP: a.ip, Name: a.name}}
+		if a.name == "" {
+			client.Resolve = check.ResolveFail
+		}
+		request := &check.Request{Now: g.now, Client: client, Mail: &check.Mail{Sender: a.sender, SPF: a.spf}, Recipient: a.recipient}
+		finding, g.err = checktest.Run(c, request, g.state)
+	}
+	return !finding.Reply.Refuses()
+}
+
+func (g *gateway) entries() (counts map[greylist.State]int) {
+	if g.err == nil {
+		counts, g.err = grey.Count(context.Background(), g.state, g.now, grey.Filter{})
+	}
+	return counts
+}
+
+// address scatters numbers over IPv4, each to its own address.
+func address(n int) netip.Addr {
+	x := uint32(n) * 2654435761
+	return netip.AddrFrom4([4]byte{byte(x >> 24), byte(x >> 16), byte(x >> 8), byte(x)})
+}

@@ -1,0 +1,27 @@
+package main
+
+import "testing"
+
+func TestABurstIsCutToTheLimit(t *testing.T) {
+	if r, err := burst(20_000); err != nil || r.admitted != flooders*connectionLimit || r.othersRefused != 0 {
+		t.Error(r, err)
+	}
+}
+
+func TestPoisoningStopsAtTheCap(t *testing.T) {
+	if r, err := poison(100); err != nil || r.pending != 1000 {
+		t.Error(r, err)
+	}
+}
+
+func TestAdaptiveLifetimesKeepAThirdAndLoseNothing(t *testing.T) {
+	if c, err := compareLifetimes(5000); err != nil || c.share() > 1.0/3 || c.adaptive.lost != 0 || c.adaptive.delayed == 0 {
+		t.Error(c, err)
+	}
+}
+
+func TestMemoryIsCapped(t *testing.T) {
+	if c, err := crowd(60_000); err != nil || c.heap > 20<<20 {
+		t.Error(c, err)
+	}
+}
