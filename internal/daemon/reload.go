@@ -95,6 +95,9 @@ func (d *daemon) importURLs(c *config.Config) {
 		return
 	}
 	report, err := urlbl.Sync(d.started.URLListDir(), c.URLTable)
+	if errors.Is(err, urlbl.ErrIncomplete) {
+		err = fmt.Errorf(`%w ("chkmail urlbl import --force" takes the new one all the same)`, err)
+	}
 	if d.report("the URL list was not imported", err); report != nil && err == nil {
 		d.log.Notice(fmt.Sprintf("URL list imported from %s: %d entries, %d lines skipped", c.URLTable, report.Entries, report.Skipped))
 		for _, warning := range report.Warnings {

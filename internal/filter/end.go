@@ -2,6 +2,7 @@ package filter
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"chkmail/internal/check"
@@ -22,6 +23,7 @@ type content struct {
 
 	scores      *verdict.Scores
 	tokens      []verdict.Token
+	listedHosts []string
 	status      string
 	listed      []string // the domains that the URL list has named
 	why         string   // for mail that passes
@@ -40,6 +42,11 @@ func (c *content) describe(r *verdict.Record) {
 	r.Why = cmp.Or(r.Why, c.why)
 	if m := c.message; m != nil {
 		r.Hosts, r.Attachments = m.Hosts, m.Attachments
+		for _, host := range c.listedHosts { // padding may have crowded them out
+			if !slices.Contains(r.Hosts, host) {
+				r.Hosts = append(slices.Clip(r.Hosts), host)
+			}
+		}
 		r.MessageID, r.From, r.Subject = m.Header.Get("Message-ID"), m.Header.Text("From"), m.Subject()
 	}
 }

@@ -101,7 +101,7 @@ func (p *phase) scoreURLList() check.Finding {
 	hits, err := s.filter.URLs.Match(s.mail.body.hosts(c.message), s.rules.config.RegexOptions.MaxScore)
 	for _, hit := range hits {
 		c.scores.U += hit.Score
-		c.listed = append(c.listed, hit.Domain)
+		c.listed, c.listedHosts = append(c.listed, hit.Domain), append(c.listedHosts, hit.Host)
 		s.log(maillog.Listing, p.Now, fmt.Sprintf("DBURLBL : %s : %3d BLACKLISTED in DBURLBL:%s", hit.Host, hit.Score, hit.Source))
 		p.hit("listed-link", fmt.Sprintf("%s: %s is listed by %s", hit.Host, hit.Domain, hit.Source), "", float64(hit.Score))
 	}
