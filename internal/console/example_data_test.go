@@ -33,7 +33,7 @@ func (r *rig) fillWithExamples() {
 	for range 24 * 6 {
 		r.pass(10 * time.Minute)
 		hour := float64(r.now().Hour())
-		office, wave := math.Exp(-math.Pow((hour-12)/4.5, 2)), math.Exp(-math.Pow((hour-2)/1.3, 2))
+		office, wave := bell((hour-12)/4.5), bell((hour-2)/1.3)
 		for range int(60 + 260*office + 30*random.Float64()) {
 			r.Stats.AddConnection()
 			r.Stats.Add(exampleRecord(random, false))
@@ -53,6 +53,8 @@ func (r *rig) fillWithExamples() {
 	r.greylist("2001:db8:40::25", "billing@example.net")
 	r.list("203.0.113.66", "sent to the trap old-info@example.com")
 }
+
+func bell(x float64) float64 { return math.Exp(-x * x) }
 
 func exampleRecord(random *rand.Rand, spam bool) *verdict.Record {
 	n := int(random.ExpFloat64() * 5)

@@ -60,7 +60,7 @@ func (s series) report(p Period, now time.Time) Report {
 		// Not a test for equality: the daemon may have counted in another time zone.
 		i := sort.Search(len(timeline), func(i int) bool { return timeline[i].Start.After(stored.Start) }) - 1
 		if i >= 0 && !stored.Start.After(now) {
-			timeline[i].Actions = timeline[i].plus(stored.actions())
+			timeline[i].Actions = timeline[i].Plus(stored.actions())
 			sum.merge(&stored.tally)
 		}
 	}

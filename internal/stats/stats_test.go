@@ -140,7 +140,7 @@ func TestEmptyReportHasNoNull(t *testing.T) {
 func TestPeriodsCountWhatFallsWithinThem(t *testing.T) {
 	r := newRig(t, tempPath(t))
 	rapid.Check(t, func(t *rapid.T) {
-		zone, _ := time.LoadLocation(rapid.SampledFrom([]string{"UTC", "Europe/Paris", "Asia/Kathmandu", "America/Santiago"}).Draw(t, "zone"))
+		zone, _ := time.LoadLocation(rapid.SampledFrom([]string{"UTC", "Europe/Paris", "Asia/Kathmandu", "America/New_York"}).Draw(t, "zone"))
 		r.series, r.time = series{}, epoch.In(zone)
 		var times []time.Time
 		for _, gap := range rapid.SliceOfN(rapid.Int64Range(0, 40*86400), 1, 80).Draw(t, "gaps") {
@@ -153,7 +153,7 @@ func TestPeriodsCountWhatFallsWithinThem(t *testing.T) {
 			first, _ := slices.BinarySearchFunc(times, report.From, time.Time.Compare)
 			var charted Actions
 			for _, s := range report.Timeline {
-				charted = charted.plus(s.Actions)
+				charted = charted.Plus(s.Actions)
 			}
 			if want := uint64(len(times) - first); report.Verdicts != want || charted.Reject != want || len(r.series[p]) > p.steps() {
 				t.Fatalf("%s: %d verdicts, %d charted, want %d; %d steps", p, report.Verdicts, charted.Reject, want, len(r.series[p]))

@@ -60,7 +60,8 @@ func (a *Actions) counter(action verdict.Action) *uint64 {
 	return &a.Accept
 }
 
-func (a Actions) plus(b Actions) Actions {
+// Plus returns the sum.
+func (a Actions) Plus(b Actions) Actions {
 	return Actions{a.Accept + b.Accept, a.Tempfail + b.Tempfail, a.Quarantine + b.Quarantine, a.Reject + b.Reject, a.Discard + b.Discard}
 }
 
@@ -75,7 +76,8 @@ type Cost struct {
 // Mean returns the time of one call.
 func (c Cost) Mean() time.Duration { return c.Time / time.Duration(max(c.Calls, 1)) }
 
-func (c Cost) plus(d Cost) Cost {
+// Plus returns the sum.
+func (c Cost) Plus(d Cost) Cost {
 	return Cost{c.Calls + d.Calls, c.Hits + d.Hits, c.Skips + d.Skips, c.Time + d.Time}
 }
 
@@ -86,13 +88,14 @@ type Traffic struct {
 	Stopped  uint64 `json:"stopped"` // any action but accept
 }
 
-func (t Traffic) plus(u Traffic) Traffic {
+// Plus returns the sum.
+func (t Traffic) Plus(u Traffic) Traffic {
 	return Traffic{cmp.Or(u.Host, t.Host), t.Verdicts + u.Verdicts, t.Stopped + u.Stopped}
 }
 
 type count uint64
 
-func (c count) plus(d count) count { return c + d }
+func (c count) Plus(d count) count { return c + d }
 
 // tally is all that is counted, for some stretch of time.
 type tally struct {
@@ -174,7 +177,7 @@ func (t *tally) merge(u *tally) {
 
 func (t *tally) actions() (all Actions) {
 	for _, door := range t.Doors {
-		all = all.plus(*door)
+		all = all.Plus(*door)
 	}
 	return all
 }
@@ -205,7 +208,7 @@ func (t *tally) keepClients(n int) {
 }
 
 // table holds counters by name.
-type table[T interface{ plus(T) T }] map[string]*T
+type table[T interface{ Plus(T) T }] map[string]*T
 
 // at makes the counter if need be; a full table answers with that of otherName.
 func (t *table[T]) at(name string, most int) *T {
@@ -229,7 +232,7 @@ func (t *table[T]) at(name string, most int) *T {
 func (t *table[T]) merge(u table[T], most int) {
 	for name, counter := range u {
 		sum := t.at(name, most)
-		*sum = (*sum).plus(*counter)
+		*sum = (*sum).Plus(*counter)
 	}
 }
 
