@@ -28,6 +28,7 @@ define(‘confTO_RESOLVER_RETRY', ‘0')
 define(‘confDELIVERY_MODE', ‘queueonly')
 define(‘confDONT_PROBE_INTERFACES', ‘True')
 define(‘confTO_IDENT', ‘0')
+define(‘confLOG_LEVEL', ‘0')
 define(‘confQUEUE_LA', ‘1000')
 define(‘confREFUSE_LA', ‘1000')
 define(‘confCACERT_PATH', ‘{dir}')
@@ -56,6 +57,7 @@ const isolation = `hostname ` + MTAName + `
 for file in hosts nsswitch.conf resolv.conf; do
 	[ ! -e "/etc/$file" ] || mount --bind "$0/$file" "/etc/$file"
 done
+[ ! -d /var/run/nscd ] || mount -t tmpfs none /var/run/nscd # it would ask DNS on our behalf
 exec "$@"`
 
 const saslPassword = "secret"

@@ -110,7 +110,8 @@ func (l *List) parse(text string, keys setters) error {
 		if start == nil {
 			return fmt.Errorf("%q is not key=value", rest)
 		}
-		key, value := strings.ToLower(start[1]), ""
+		key := strings.ToLower(start[1])
+		var value string
 		value, rest = cutValue(rest[len(start[0]):])
 		if keys[key] == nil {
 			return fmt.Errorf("unknown key %q (the keys here are %s)", key, strings.Join(slices.Sorted(maps.Keys(keys)), ", "))

@@ -34,7 +34,7 @@ func TestMailSignedByDkimpy(t *testing.T) {
 	server := harness.StartDNS(t, zone+`_dmarc.firm.example TXT "v=DMARC1; p=reject"`)
 	server.SetMode(harness.ServFail, "down._domainkey.firm.example", "down._domainkey.list.example")
 	signed, byChild, byOther := rsa.Sign(t, letter), simple.Sign(t, letter), other.Sign(t, letter)
-	signature := signed[:strings.Index(signed, "From: Ann")]
+	signature, _, _ := strings.Cut(signed, "From: Ann")
 	verify := func(raw string) Result {
 		return verifier(server).Verify(t.Context(), Input{Raw: []byte(raw), SPF: "none"})
 	}
