@@ -14,6 +14,7 @@ import (
 // capacity is how much of one class is in use.
 type capacity struct{ lessons, tokens int }
 
+// defaultCapacity keeps a token's count within 16 bits, and the lessons within 25 MiB.
 var defaultCapacity = capacity{lessons: 20_000, tokens: 3_000_000}
 
 // curriculum is the stored lessons that are in use. Of each class it holds as

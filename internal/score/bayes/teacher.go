@@ -19,12 +19,15 @@ const (
 
 // Teacher changes the lessons. It needs no Model, and is safe for concurrent use.
 type Teacher struct {
-	lessons store.Lessons
-	now     func() time.Time
+	lessons  store.Lessons
+	now      func() time.Time
+	capacity capacity
 }
 
 // NewTeacher returns a Teacher that dates its lessons by now.
-func NewTeacher(lessons store.Lessons, now func() time.Time) *Teacher { return &Teacher{lessons, now} }
+func NewTeacher(lessons store.Lessons, now func() time.Time) *Teacher {
+	return &Teacher{lessons, now, defaultCapacity}
+}
 
 // Tally says what became of the samples.
 type Tally struct {
@@ -158,7 +161,7 @@ func storedLesson(id string, record []byte) (*lesson, error) {
 // day is enough.
 func (t *Teacher) Prune(ctx context.Context) (Tally, error) {
 	var unused []Sample
-	c := newCurriculum(defaultCapacity)
+	c := newCurriculum(t.capacity)
 	c.dropped = func(l lesson) {
 		if l.origin == Automatic {
 			unused = append(unused, Sample{ID: l.ID})

@@ -138,11 +138,10 @@ func (t *tokenSet) readHost(host string) {
 // readPart notes what files a message carries.
 func (t *tokenSet) readPart(part *message.Part) {
 	if !part.IsText() {
-		t.add(newPrefix("part:"), []byte(clip(part.Type, maxWord)))
+		t.split(newPrefix("part:"), []byte(clip(part.Type, maxWord)), false)
 	}
 	for _, name := range part.Names {
-		file := newPrefix("file:")
-		t.add(file, []byte(clip(strings.ToLower(path.Ext(name)), maxWord)))
-		t.split(file, []byte(clip(name, maxWord)), false)
+		t.split(newPrefix("extension:"), []byte(clip(path.Ext(name), maxWord)), false)
+		t.split(newPrefix("file:"), []byte(clip(name, maxWord)), false)
 	}
 }

@@ -12,18 +12,19 @@ import (
 const (
 	linearShare = 2.0
 	naiveShare  = 2.0
-	// thinEvidence draws the naive opinion towards zero when few tokens are known.
+	// caution is taken off logit(B), since marking ham is the worse mistake.
+	caution = 0.55
+	// thinEvidence draws logit(B) towards zero when few tokens are known.
 	thinEvidence = 2.0
 )
 
-// offset is added to logit(B) so that a threshold keeps its meaning with any
+// lean is added to logit(B) so that a threshold keeps its meaning with any
 // numbers of lessons. A class with few has shown little of its vocabulary, and
-// both opinions lean away from it. The form and the numbers were fitted from
-// 20 to 2,300 lessons a class; the constant is caution for ham's sake.
-func (c Counts) offset() float64 {
-	const lean, caution = 10, 0.6
+// both opinions lean away from it. The form and the factor were fitted on 20
+// to 2,300 lessons a class.
+func (c Counts) lean() float64 {
 	unseen := func(lessons int) float64 { return 1 / math.Sqrt(math.Sqrt(float64(lessons))) }
-	return lean*(unseen(c.Spam)-unseen(c.Ham)) - caution
+	return 10 * (unseen(c.Spam) - unseen(c.Ham))
 }
 
 const shownTokens = 8
@@ -60,7 +61,8 @@ func (w *weighing) weigh(t *Table, tokens []uint32, strongest int) float64 {
 	}
 	w.perWeight = linearShare * unitScale(len(w.clues))
 	w.perOdds = naiveShare / (evidence + thinEvidence)
-	return 1 / (1 + math.Exp(-(weights*w.perWeight + linearShare*t.bias + odds*w.perOdds + t.status.offset())))
+	correction := (linearShare*t.bias + t.status.lean()) * evidence / (evidence + thinEvidence)
+	return 1 / (1 + math.Exp(caution-weights*w.perWeight-odds*w.perOdds-correction))
 }
 
 // largest returns the count values furthest from zero. It reorders values.

@@ -46,5 +46,10 @@ func (c Curve) At(threshold float64) Errors {
 // marks at most that share of ham.
 func (c Curve) Lowest(least, hamRate float64) Errors {
 	spared := len(c.ham) - 1 - int(hamRate*float64(len(c.ham)))
-	return c.At(max(least, math.Ceil(100*c.ham[max(spared, 0)])/100))
+	score := c.ham[max(spared, 0)]
+	hundredths := math.Round(100 * score)
+	if hundredths/100 < score {
+		hundredths++
+	}
+	return c.At(max(least, hundredths/100))
 }
