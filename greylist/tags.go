@@ -38,7 +38,7 @@ func isBATVTag(text string) bool {
 // withoutSRS turns SRS0=HASH=TIME=domain=user, also inside SRS1=HASH=forwarder==,
 // into srs=domain=user.
 func withoutSRS(user string) string {
-	if len(user) < 5 || user[:4] != "srs0" && user[:4] != "srs1" || !strings.Contains("=+-", user[4:5]) {
+	if len(user) < 5 || user[:4] != "srs0" && user[:4] != "srs1" || !strings.ContainsAny(user[4:5], "=+-") {
 		return user
 	}
 	rest := user[5:]

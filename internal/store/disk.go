@@ -54,15 +54,18 @@ func lockFolder(dir string, readOnly bool) (storage.Storage, error) {
 func levelOptions() *opt.Options {
 	return &opt.Options{
 		Filter:                 filter.NewBloomFilter(10),
+		BlockSize:              16 << 10, // keeps the indexes small enough to stay cached
 		FilterBaseLg:           14,
 		WriteBuffer:            writeBufferBytes,
 		BlockCacheCapacity:     blockCacheBytes,
 		OpenFilesCacheCapacity: 128,
 		// Keys come in no order, so each compaction rewrites a whole level: let them be few.
-		DisableSeeksCompaction: true,
-		CompactionL0Trigger:    8,
-		WriteL0SlowdownTrigger: 24,
-		WriteL0PauseTrigger:    48,
+		DisableSeeksCompaction:        true,
+		CompactionTotalSize:           2 << 20, // so 10 MiB at level 1, not 100
+		CompactionTotalSizeMultiplier: 5,
+		CompactionL0Trigger:           8,
+		WriteL0SlowdownTrigger:        24,
+		WriteL0PauseTrigger:           48,
 		// A transaction would write a table, and wait for the disk, in place of the journal.
 		DisableLargeBatchTransaction: true,
 	}
@@ -223,9 +226,8 @@ func (d *disk) hasRoom() bool {
 	if err != nil {
 		return false
 	}
-	defer d.files.Remove(probe)
 	_, err = file.Write(make([]byte, 2*writeBufferBytes))
-	return errors.Join(err, file.Close()) == nil
+	return errors.Join(err, file.Close(), d.files.Remove(probe)) == nil
 }
 
 func (d *disk) close() error {

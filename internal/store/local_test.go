@@ -150,7 +150,9 @@ func withTable(t *testing.T) string {
 	dir := t.TempDir()
 	s, _ := local(t, dir)
 	putMany(t, s, 2000, time.Hour)
-	must(t, errors.Join(s.disk.db.CompactRange(util.Range{}), s.Close()))
+	must(t, s.Close())
+	s, _ = local(t, dir) // which turns the journal into a table
+	must(t, s.Close())
 	return dir
 }
 
@@ -171,16 +173,42 @@ func TestCorruptionIsRecoveredAndTold(t *testing.T) {
 	}
 }
 
+// untended opens a store whose maintenance the test runs itself.
+func untended(t *testing.T, dir string, files storage.Storage) (*Local, *warnings) {
+	warned := &warnings{}
+	s, err := openFiles(&disk{dir: dir, files: files, warn: warned.add})
+	must(t, err)
+	t.Cleanup(func() { s.Close() })
+	return s, warned
+}
+
+func TestAWhollySpoiltStoreIsSetAside(t *testing.T) {
+	dir := withTable(t)
+	garbage := bytes.Repeat([]byte("garbage "), 500)
+	for _, file := range glob(t, dir, "*") {
+		must(t, os.WriteFile(file, garbage, 0o600))
+	}
+	s, warned := local(t, dir)
+	warned.expect(t, "starts EMPTY")
+	if kept, _ := os.ReadFile(glob(t, dir, "corrupt-*/*.ldb")[0]); !bytes.Equal(kept, garbage) {
+		t.Error("the damaged table was not kept as it was")
+	}
+	fill(t, s)
+	expectFilled(t, s)
+}
+
 func TestADamagedTableIsSalvagedWhileRunning(t *testing.T) {
 	dir := withTable(t)
 	spoil(t, glob(t, dir, "*.ldb")[0], 100)
-	s, warned := local(t, dir)
+	files, err := lockFolder(dir, false)
+	must(t, err)
+	s, warned := untended(t, dir, files)
 	if err := s.Do(t.Context(), start, []*Op{Get("1h0m0s:0")}); err == nil {
 		t.Fatal("a damaged entry read as absent")
 	}
 	s.maintain()
 	warned.expect(t, "has failed", "was corrupt", "works again")
-	if left := len(dump(t, s, 0, "")); left < 1500 || left == 2000 {
+	if left := len(dump(t, s, 0, "")); left < 1000 || left == 2000 {
 		t.Errorf("%d entries are left", left)
 	}
 	expect(t, s, 0, Get("1h0m0s:999"), Result{Found: true, Value: []byte("some value"), Expires: start.Add(time.Hour)})
@@ -227,10 +255,7 @@ func TestAFullDiskNeedsNoRestart(t *testing.T) {
 	files, err := lockFolder(dir, false)
 	must(t, err)
 	var full atomic.Bool
-	var warned warnings
-	s, err := openFiles(&disk{dir: dir, files: fillable{files, &full}, warn: warned.add})
-	must(t, err)
-	defer s.Close()
+	s, warned := untended(t, dir, fillable{files, &full})
 	do(t, s, 0, Put("before", nil, time.Hour))
 
 	full.Store(true)
@@ -281,7 +306,7 @@ func TestKeysWrittenWhileTheFilterIsBuiltAreFound(t *testing.T) {
 		if !s.present.lacks("absent") {
 			t.Error("the filter spares no read")
 		}
-		s.present.keys.Store(presenceTurnover)
+		s.present.keys.Store(s.present.full)
 		s.maintain()
 	}
 }

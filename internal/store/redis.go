@@ -79,7 +79,7 @@ func OpenRedis(url string, options RedisOptions) (*Redis, error) {
 		r.client.Close()
 		return nil, fmt.Errorf("store %s: %w", r.name, err)
 	} else if err != nil {
-		r.fail(r.formatKey(), err)
+		_ = r.fail(r.formatKey(), err) // mail flows without it
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop = stop

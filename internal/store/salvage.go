@@ -25,10 +25,8 @@ func (d *disk) salvage(damage error) error {
 	if err != nil {
 		return fmt.Errorf("corrupt (%w), and its files could not be set aside: %w", damage, err)
 	}
-	outcome := "what could be read was recovered, but some entries or Bayes lessons may be lost"
 	err = d.adopt(d.rebuild())
 	if dberrors.IsCorrupted(err) {
-		outcome = "nothing could be recovered, so it starts EMPTY"
 		for _, file := range files {
 			os.Remove(file) // if one stays, the next line fails
 		}
@@ -37,9 +35,19 @@ func (d *disk) salvage(damage error) error {
 	if err != nil {
 		return fmt.Errorf("corrupt (%w) and not recovered; its files are kept in %s: %w", damage, kept, err)
 	}
+	outcome := "what could be read was recovered, but some entries or Bayes lessons may be lost"
+	if isEmpty(d.db) {
+		outcome = "nothing could be recovered, so it starts EMPTY"
+	}
 	d.warn(fmt.Sprintf("store %s was corrupt (%v): %s; the damaged files are kept in %s", d.dir, damage, outcome, kept))
 	// Lessons may be gone, so their followers must start over.
 	return d.db.Delete([]byte(journalHead), nil)
+}
+
+func isEmpty(db *leveldb.DB) bool {
+	rows := db.NewIterator(nil, nil)
+	defer rows.Release()
+	return !rows.Next() || string(rows.Key()) == formatRow && !rows.Next()
 }
 
 // keepAside links the database's files into a new folder, which needs no room.

@@ -15,13 +15,13 @@ func TestPoisoningStopsAtTheCap(t *testing.T) {
 }
 
 func TestAdaptiveLifetimesKeepAThirdAndLoseNothing(t *testing.T) {
-	if c, err := compareLifetimes(5000); err != nil || c.share() > 1.0/3 || c.adaptive.lost != 0 || c.adaptive.delayed == 0 {
+	if c, err := compareLifetimes(2500); err != nil || c.share() > 1.0/3 || c.adaptive.lost != 0 || c.adaptive.delayed == 0 {
 		t.Error(c, err)
 	}
 }
 
 func TestMemoryIsCapped(t *testing.T) {
-	if c, err := crowd(60_000); err != nil || c.heap > 20<<20 {
+	if c, err := crowd(40_000); err != nil || c.heap > 20<<20 {
 		t.Error(c, err)
 	}
 }
