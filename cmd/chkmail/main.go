@@ -64,6 +64,7 @@ func newRoot(a *app) *cobra.Command {
 		a.serve(), a.scan(), a.replay(), a.learn(), a.explain(), a.stats(), a.ctl(), a.greylist(), a.quarantine(),
 		a.config(), a.policy(), a.urlbl(), a.state(), a.console(), a.version(),
 	)
+	root.AddCommand(a.manual(root))
 	root.Version, root.SilenceErrors, root.SilenceUsage = version.Version, true, true
 	root.PersistentFlags().StringVarP(&a.source.Path, "config", "c", "", "the configuration `FILE`")
 	root.PersistentFlags().StringArrayVar(&a.source.Overrides, "set", nil, "a setting as `NAME=VALUE`, which wins over the file (repeatable)")
