@@ -34,7 +34,7 @@ func (d *daemon) startChores() {
 	chores := []chore{
 		{name: "renewing open connections", every: fixed(filter.RenewEvery), do: func(context.Context) error { return f.RenewLeases(time.Now()) }},
 		{name: "following lessons and the URL list", every: fixed(10 * time.Second), do: func(context.Context) error { return d.Refresh() }},
-		{name: "saving the statistics", every: fixed(time.Minute), do: func(context.Context) error { return f.Stats.Save() }},
+		{name: "saving the statistics", every: fixed(2 * time.Minute), do: func(context.Context) error { return f.Stats.Save() }},
 		{name: "checking health", every: fixed(10 * time.Second), wake: d.health.wake, first: true, do: d.checkHealth},
 		{name: "probing the DNS lists", every: fixed(dnslist.ProbeInterval), wake: d.health.probe, first: true, do: d.probeLists},
 		{name: "reading the tables", every: func() time.Duration { return f.Rules().Config().AutoReload }, do: func(context.Context) error {

@@ -19,15 +19,13 @@ import (
 	"chkmail/internal/verdict"
 )
 
-func (d *daemon) serveConsole() error {
+func (d *daemon) serveConsole() {
 	listener, f := d.doors["HTTP_SOCKET"], d.filter
 	if listener == nil {
-		return nil
+		return
 	}
 	token, err := console.Token(d.started.TokenFile())
-	if err != nil {
-		return err
-	}
+	d.report("nobody can sign in to the console", err)
 	host, _ := os.Hostname() // the pages do without
 	server := &http.Server{
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 30 * time.Second,
@@ -44,7 +42,6 @@ func (d *daemon) serveConsole() error {
 	}
 	go func() { _ = server.Serve(netutil.LimitListener(listener, maxOtherConnections)) }() // it ends when closed
 	d.closeAtExit("closing the console", server.Close)
-	return nil
 }
 
 func (d *daemon) thresholds() []console.Threshold {

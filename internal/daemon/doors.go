@@ -115,7 +115,8 @@ func (d *daemon) serveDoors() error {
 	})
 	d.atExit(policy.Drain)
 	d.serveMilter()
-	return d.serveConsole()
+	d.serveConsole()
+	return nil
 }
 
 func (d *daemon) serve(door string, limit int, handle func(net.Conn)) {
