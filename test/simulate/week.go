@@ -2,6 +2,7 @@ package main
 
 import (
 	"container/heap"
+	"errors"
 	"fmt"
 	"time"
 
@@ -38,12 +39,18 @@ func (c comparison) String() string {
 
 // compareLifetimes runs the same week twice, with a pending lifetime of five days that may or may not shrink.
 func compareLifetimes(perDay int) (c comparison, err error) {
-	options := grey.Defaults()
-	options.Normal.Lifetime = 5 * day
-	if c.adaptive, err = runWeek(options, perDay); err == nil {
-		options.Adaptive = false
-		c.fixed, err = runWeek(options, perDay)
-	}
+	adaptive := grey.Defaults()
+	adaptive.Normal.Lifetime = 5 * day
+	fixed := adaptive
+	fixed.Adaptive = false
+	other := make(chan error)
+	go func() {
+		var err error
+		c.fixed, err = runWeek(fixed, perDay)
+		other <- err
+	}()
+	c.adaptive, err = runWeek(adaptive, perDay)
+	err = errors.Join(err, <-other)
 	return c, err
 }
 
