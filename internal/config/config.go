@@ -149,13 +149,21 @@ func (c *Config) Position(name string) string {
 	return ""
 }
 
+// SettingError is a fault in the value of one setting.
+type SettingError struct {
+	Name string
+	error
+}
+
+func (e SettingError) Unwrap() error { return e.error }
+
 // Errorf describes a fault in the value of a setting.
 func (c *Config) Errorf(name, format string, args ...any) error {
 	err := fmt.Errorf("%s: %w", name, fmt.Errorf(format, args...))
 	if position := c.Position(name); position != "" {
-		return fmt.Errorf("%s: %w", position, err)
+		err = fmt.Errorf("%s: %w", position, err)
 	}
-	return err
+	return SettingError{name, err}
 }
 
 // absolute makes path absolute, taking it from base or else from the working folder.

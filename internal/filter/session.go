@@ -136,7 +136,7 @@ func (s *Session) classify(p *phase) {
 	}
 	s.class, s.client.Class = class, class
 	for _, list := range s.rules.allowLists {
-		s.client.Allowed = s.client.Allowed || list.AllowsClient(s.client.Client)
+		s.client.Allowed = s.client.Allowed || list.AllowsClient(s.client.Client, p.Now)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"chkmail/internal/check/grey"
+	"chkmail/internal/check/lists"
 	"chkmail/internal/check/quota"
 	"chkmail/internal/config"
 	"chkmail/internal/textfile"
@@ -27,6 +28,7 @@ const (
 	Short       = "RejectShortMsgs"
 	Allow       = "AllowCheck"
 	Block       = "BlockCheck"
+	Listed      = "ListedCheck" // automatic listings; without entries, BlockCheck decides
 	Helo        = "HeloCheck"
 	BadMX       = "BadMXCheck"
 	DNSBL       = "DnsblCheck"
@@ -45,7 +47,7 @@ const (
 )
 
 func startingFromYes() []string {
-	return []string{Grey, Content, Bayes, XFiles, Virus, Short, Allow, Block, Helo, BadMX, DNSBL, SPF, Association, Geo, Trap, Rcpt, Quota}
+	return []string{Grey, Content, Bayes, XFiles, Virus, Short, Allow, Block, Listed, Helo, BadMX, DNSBL, SPF, Association, Geo, Trap, Rcpt, Quota}
 }
 
 // BuiltIn is the file name of the built-in entries.
@@ -106,8 +108,8 @@ func catalogue(allowLists, blockLists []string) map[string]syntax {
 	add(syntax{check: reply}, "QuotaReply")
 	add(syntax{check: weight}, "GeoWeight")
 	add(syntax{check: refusal}, "BadHelo")
-	addTriplets(syntax{check: oneOf("YES", "NO", "OK")}, allowLists...)
-	addTriplets(syntax{check: refusal}, blockLists...)
+	addTriplets(syntax{check: orTime(oneOf("YES", "NO", "OK"))}, allowLists...)
+	addTriplets(syntax{check: orTime(refusal)}, blockLists...)
 	for _, dimension := range quota.Dimensions() {
 		add(syntax{check: func(value string) error { _, err := quota.ParseRule(value); return err }}, dimension.Prefix())
 	}
@@ -149,6 +151,15 @@ func oneOf(words ...string) func(string) error {
 			return fmt.Errorf("%q is not one of %s", value, strings.Join(words, ", "))
 		}
 		return nil
+	}
+}
+
+func orTime(check func(string) error) func(string) error {
+	return func(value string) error {
+		if _, ok := lists.Until(value); ok {
+			return nil
+		}
+		return check(value)
 	}
 }
 

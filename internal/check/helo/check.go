@@ -2,6 +2,7 @@ package helo
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -64,12 +65,25 @@ type Variety struct {
 	Reply               policydb.Reply
 }
 
+func namesKey(client string) string { return check.CounterKey("helo-names", client) }
+
+// UsedNames is the store's entry for the names that a client has gone by elsewhere.
+func UsedNames(client netip.Addr, names []store.Member) store.Entry {
+	entry := store.Entry{Key: namesKey(check.AddressKey(client)), Members: names}
+	for _, name := range names {
+		if name.Expires.After(entry.Expires) {
+			entry.Expires = name.Expires
+		}
+	}
+	return entry
+}
+
 // Start implements check.Check.
 func (v Variety) Start(r *check.Request) check.Decide {
 	if r.Client.Helo == "" {
 		return nil
 	}
-	key := check.CounterKey("helo-names", r.Client.Key())
+	key := namesKey(r.Client.Key())
 	name := strings.ToLower(r.Client.Helo[:min(len(r.Client.Helo), maxName)])
 	op := r.Reserve(store.Join(key, name, v.Most, v.Memory))
 	return func() check.Finding {

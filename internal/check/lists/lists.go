@@ -1,12 +1,14 @@
 // Package lists is the admin's own allow and block lists. A list named Block
 // is the policy entries BlockConnect (address, network, confirmed name, class)
 // and BlockFrom (sender, domain). BlockFrom@example.org and the like hold
-// entries for the recipients of one domain, and come first.
+// entries for the recipients of one domain, and come first. A value that is a
+// time means YES until then.
 package lists
 
 import (
 	"cmp"
 	"strings"
+	"time"
 
 	"chkmail/internal/check"
 	"chkmail/internal/verdict"
@@ -61,21 +63,33 @@ func address(table *policydb.Table, address string) *policydb.Entry {
 	return cmp.Or(table.Address(address), table.Default())
 }
 
-func allows(entry *policydb.Entry) bool {
+// Until reads a value such as 2027-01-31T18:00:00Z.
+func Until(value string) (end time.Time, ok bool) {
+	if len(value) < len("2027-01-31T18:00:00Z") {
+		return end, false
+	}
+	end, err := time.Parse(time.RFC3339, strings.ToUpper(value))
+	return end, err == nil
+}
+
+func allows(entry *policydb.Entry, now time.Time) bool {
+	if end, ok := Until(entry.Value); ok {
+		return now.Before(end)
+	}
 	yes, _, _ := policydb.ParseAnswer(entry.Value)
 	return yes || strings.EqualFold(entry.Value, "OK")
 }
 
 // AllowsClient reports whether an allow list names the client, for every recipient.
-func (l *List) AllowsClient(client policydb.Client) bool {
+func (l *List) AllowsClient(client policydb.Client, now time.Time) bool {
 	entry := l.general.Connect.Client(client)
-	return entry != nil && allows(entry)
+	return entry != nil && allows(entry, now)
 }
 
 // Allow passes listed mail, and skips the envelope checks after it.
 func (l *List) Allow() check.Check {
 	return check.Func(func(r *check.Request) check.Decide {
-		entry := l.find(r, allows)
+		entry := l.find(r, func(entry *policydb.Entry) bool { return allows(entry, r.Now) })
 		if entry == nil {
 			return nil
 		}
@@ -92,15 +106,22 @@ func Refusal(entry *policydb.Entry, standard policydb.Reply) policydb.Reply {
 	return reply
 }
 
+func refusalAt(now time.Time, entry *policydb.Entry, standard policydb.Reply) policydb.Reply {
+	if end, ok := Until(entry.Value); ok && now.Before(end) {
+		return standard
+	}
+	return Refusal(entry, standard)
+}
+
 // Block refuses listed mail.
 func (l *List) Block(standard policydb.Reply) check.Check {
 	return check.Func(func(r *check.Request) check.Decide {
-		entry := l.find(r, func(entry *policydb.Entry) bool { return Refusal(entry, standard).Refuses() })
+		entry := l.find(r, func(entry *policydb.Entry) bool { return refusalAt(r.Now, entry, standard).Refuses() })
 		if entry == nil {
 			return nil
 		}
 		name := entry.Prefix + ":" + entry.Key
-		finding := check.Refused(Refusal(entry, standard), "Blacklisted : "+name, name).By(entry)
+		finding := check.Refused(refusalAt(r.Now, entry, standard), "Blacklisted : "+name, name).By(entry)
 		finding.Event = "type=blacklist"
 		return finding.Now()
 	})

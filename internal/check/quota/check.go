@@ -31,11 +31,13 @@ type Check struct {
 	dimensions []dimensionTable
 	rules      map[*policydb.Entry]Rule
 	replies    map[time.Duration]policydb.Reply
+	replyTable *policydb.Table // also has keys such as To, for a dimension
 }
 
 // New returns nil if db has no quota. An entry that cannot be read sets no limit.
 func New(db *policydb.DB, options Options) *Check {
 	c := &Check{options: options, rules: map[*policydb.Entry]Rule{}, replies: map[time.Duration]policydb.Reply{}}
+	c.replyTable = db.Table("QuotaReply")
 	for _, dimension := range Dimensions() {
 		if table := db.Table(dimension.Prefix()); table != nil {
 			c.dimensions = append(c.dimensions, dimensionTable{dimension, table})
@@ -150,11 +152,21 @@ func (c *Check) tooBig(r *check.Request, who subject) check.Finding {
 	return finding
 }
 
-func (c *Check) exceeded(r *check.Request, d draw) check.Finding {
-	reply, ok := c.replies[d.period]
-	if !ok {
-		reply = c.options.Reply
+// replyFor prefers the reply for the period, and then that for the dimension.
+func (c *Check) replyFor(d draw) policydb.Reply {
+	if reply, ok := c.replies[d.period]; ok {
+		return reply
 	}
+	if entry := c.replyTable.Exact(string(d.dimension)); entry != nil {
+		if reply, _ := policydb.ParseReply(entry.Value); reply.Refuses() {
+			return reply
+		}
+	}
+	return c.options.Reply
+}
+
+func (c *Check) exceeded(r *check.Request, d draw) check.Finding {
+	reply := c.replyFor(d)
 	roundedUp := func(unit time.Duration) string { return strconv.FormatInt(int64((d.period+unit-1)/unit), 10) }
 	reply.Text = strings.NewReplacer("%maximum%", strconv.FormatInt(d.most, 10), "%unit%", string(d.unit),
 		"%interval%", roundedUp(time.Second), "%interval_minutes%", roundedUp(time.Minute),
