@@ -1,0 +1,275 @@
+// Package sqldump reads the rows out of SQL text: the output of mysqldump or of
+// sqlite3's .dump, or INSERT statements as an admin types them. It streams, so
+// a dump may be larger than memory. No message of it quotes the input, which
+// may hold a GRANT with a password.
+package sqldump
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Row is one inserted row. Names of tables and columns are in lower case.
+type Row struct {
+	Table    string
+	Replaces bool // it takes the place of a row with the same key, where an INSERT would fail
+	columns  []string
+	values   []value
+}
+
+// Text returns the value of the first of the columns that has one, or "".
+func (r Row) Text(columns ...string) string {
+	for _, column := range columns {
+		if at := slices.Index(r.columns, column); at >= 0 && at < len(r.values) && r.values[at].text != "" {
+			return r.values[at].text
+		}
+	}
+	return ""
+}
+
+// Number returns a column's whole number, or otherwise if it has none.
+func (r Row) Number(column string, otherwise int64) int64 {
+	whole, _, _ := strings.Cut(strings.TrimSpace(r.Text(column)), ".")
+	if n, err := strconv.ParseInt(whole, 10, 64); err == nil {
+		return n
+	}
+	return otherwise
+}
+
+// Options say how to read, and who hears of what is read.
+type Options struct {
+	Now time.Time // the value of UNIX_TIMESTAMP()
+	// Columns returns a table's usual columns, for when the text names them nowhere.
+	Columns func(table string) []string
+	Row     func(Row)
+	// Problem is told of each row or statement that is passed over or read in part.
+	Problem func(position, problem string)
+}
+
+// ReadFile is Read for the file at path.
+func ReadFile(path string, options Options) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	return Read(path, file, options)
+}
+
+// Read reads to the end. It fails where it cannot tell which rows it would lose.
+func Read(name string, r io.Reader, options Options) error {
+	p := &parser{Options: options, name: name, lexer: newLexer(r), created: map[string][]string{}}
+	for p.advance(); p.token.kind != end; {
+		p.statement()
+	}
+	if p.err != nil {
+		return fmt.Errorf("%s:%d: %w", name, p.line, p.err)
+	}
+	if p.statements == 0 && p.strayLines > 0 {
+		return fmt.Errorf("%s: this is not SQL: it holds no statement", name)
+	}
+	return nil
+}
+
+type parser struct {
+	Options
+	*lexer
+	name    string
+	token   token
+	created map[string][]string
+
+	statements, strayLines int
+}
+
+func (p *parser) advance() { p.token = p.next() }
+
+func (p *parser) take(texts ...string) bool {
+	taken := p.token.is(texts...)
+	if taken {
+		p.advance()
+	}
+	return taken
+}
+
+func (p *parser) fail(problem string) {
+	if p.err == nil {
+		if p.token.kind == end {
+			problem = "the file ends within a statement; is it cut short?"
+		}
+		p.err = errors.New(problem)
+	}
+	p.token, p.rest = token{}, nil
+}
+
+func (p *parser) expect(text string) {
+	if !p.take(text) {
+		p.fail(strconv.Quote(text) + " is missing")
+	}
+}
+
+func (p *parser) problem(line int, problem string) {
+	p.Problem(p.name+":"+strconv.Itoa(line), problem)
+}
+
+func (p *parser) statement() {
+	switch verb := p.token; {
+	case p.take(";"):
+		return
+	case verb.is("INSERT", "REPLACE"):
+		p.insert()
+	case verb.is("CREATE"):
+		p.create()
+	case verb.is("COPY"):
+		p.fail("COPY is not read; give pg_dump the option --column-inserts")
+	case verb.is("UPDATE", "DELETE", "TRUNCATE", "LOAD", "SOURCE"):
+		p.problem(verb.line, strings.ToUpper(verb.text)+" is not applied; import a dump of the database instead")
+		p.skipStatement()
+	case verb.is("PRAGMA"):
+		p.plainBackslash = true
+		p.skipStatement()
+	case verb.is("SET", "DROP", "LOCK", "UNLOCK", "BEGIN", "START", "COMMIT", "END", "ALTER", "GRANT", "FLUSH", "ANALYZE", "SELECT", "CHANGE"):
+		p.skipStatement()
+	case verb.is("USE", "DELIMITER"): // the client's own commands need no semicolon
+		for p.token.kind != end && p.token.line == verb.line && !p.take(";") {
+			p.advance()
+		}
+	default:
+		p.problem(verb.line, "a line that is not SQL is passed over")
+		p.strayLines, p.rest = p.strayLines+1, nil
+		p.advance()
+		return
+	}
+	p.statements++
+}
+
+// skipStatement also stops at an INSERT that begins a line, lest a forgotten semicolon hide it.
+func (p *parser) skipStatement() {
+	for p.token.kind != end && !p.token.is(";") {
+		before := p.token
+		if p.advance(); p.token.is("INSERT") && p.token.line > before.line && !before.is("BEGIN") {
+			return
+		}
+	}
+}
+
+// identifier reads a name, and leaves out the database before it.
+func (p *parser) identifier() (name string) {
+	for more := true; more; more = p.take(".") {
+		if p.token.kind != word && p.token.kind != quoted {
+			p.fail("a name is missing")
+			return ""
+		}
+		name = strings.ToLower(p.token.text)
+		p.advance()
+	}
+	return name
+}
+
+// skipItem passes over the rest of one item of a list in brackets.
+func (p *parser) skipItem() {
+	for depth := 0; p.token.kind != end && !p.token.is(";") && (depth > 0 || !p.token.is(",", ")")); p.advance() {
+		if p.token.is("(") {
+			depth++
+		} else if p.token.is(")") {
+			depth--
+		}
+	}
+}
+
+func (p *parser) create() {
+	defer p.skipStatement()
+	if p.advance(); !p.take("TABLE") {
+		return
+	}
+	for p.take("IF", "NOT", "EXISTS") {
+	}
+	table := p.identifier()
+	var columns []string
+	for more := p.take("("); more; more = p.take(",") {
+		if !p.token.is("PRIMARY", "UNIQUE", "KEY", "INDEX", "CONSTRAINT", "FOREIGN", "FULLTEXT", "CHECK") {
+			columns = append(columns, strings.ToLower(p.token.text))
+		}
+		p.skipItem()
+	}
+	p.created[table] = columns
+}
+
+func (p *parser) insert() {
+	var row Row
+	for p.token.is("INSERT", "REPLACE", "OR", "IGNORE", "DELAYED", "LOW_PRIORITY", "HIGH_PRIORITY", "INTO") {
+		row.Replaces = row.Replaces || p.token.is("REPLACE")
+		p.advance()
+	}
+	row.Table = p.identifier()
+	if p.take("(") {
+		for more := true; more; more = p.take(",") {
+			row.columns = append(row.columns, p.identifier())
+		}
+		p.expect(")")
+	}
+	switch line := p.token.line; {
+	case p.take("VALUES", "VALUE"):
+		p.rows(row)
+	case p.take("SET"):
+		for more := true; more; more = p.take(",") {
+			row.columns = append(row.columns, p.identifier())
+			p.expect("=")
+			row.values = append(row.values, p.sum(0))
+		}
+		p.deliver(row, line, true)
+	case p.token.is("SELECT"):
+		p.problem(line, "INSERT with SELECT is not applied; import a dump of the database instead")
+		p.skipStatement()
+	default:
+		p.fail("VALUES is missing")
+	}
+	if p.token.is("ON") {
+		p.skipStatement()
+	} else if p.token.is("(") {
+		p.fail("a comma is missing between rows")
+	}
+}
+
+func (p *parser) rows(row Row) {
+	named := row.columns != nil
+	if !named {
+		if row.columns = p.created[row.Table]; row.columns == nil {
+			row.columns = p.Columns(row.Table)
+		}
+	}
+	for more := true; more; more = p.take(",") {
+		line := p.token.line
+		p.expect("(")
+		row.values = make([]value, 0, len(row.columns))
+		for more := true; more; more = p.take(",") {
+			row.values = append(row.values, p.sum(0))
+		}
+		// The row is whole at its bracket, whatever is wrong with the text after it.
+		if p.token.is(")") {
+			p.deliver(row, line, named)
+		}
+		p.expect(")")
+	}
+}
+
+func (p *parser) deliver(row Row, line int, named bool) {
+	switch {
+	case p.err != nil:
+		return
+	case slices.ContainsFunc(row.values, func(v value) bool { return v.unknown }):
+		p.problem(line, "a row of "+row.Table+" is left out, since a value needs the database to work it out")
+		return
+	case named && len(row.values) < len(row.columns):
+		p.problem(line, "a row of "+row.Table+" is left out, since it has fewer values than columns")
+		return
+	case len(row.values) > len(row.columns) && row.columns != nil:
+		p.problem(line, "a row of "+row.Table+" has more values than columns; it is taken without the last")
+	}
+	p.Row(row)
+}

@@ -1,0 +1,140 @@
+package importer
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"chkmail/internal/config"
+	"chkmail/internal/filter"
+	"chkmail/internal/store"
+)
+
+const (
+	configName = "chkmail.cf"
+	stateName  = "imported.state"
+)
+
+type file struct {
+	name string
+	data []byte
+}
+
+// Write makes the files in dir and tells the admin. It writes all or nothing,
+// and nothing if one of them is there already.
+func (d *Draft) Write(dir string, out io.Writer) error {
+	files, err := d.files()
+	if err != nil {
+		return err
+	}
+	if err := checkRoom(dir, files); err != nil {
+		return err
+	}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
+	made, err := create(dir, files)
+	if err == nil {
+		err = verify(filepath.Join(dir, configName))
+	}
+	if err != nil {
+		for _, path := range made {
+			err = errors.Join(err, os.Remove(path))
+		}
+		return err
+	}
+	fmt.Fprintf(out, "Wrote %s\nPolicy entries: %d. Entries of learnt state: %d.\n", strings.Join(made, ", "), d.entries, len(d.State))
+	fmt.Fprint(out, d.lossList(""))
+	_, err = fmt.Fprintf(out, "\nNext: chkmail -c %s doctor\n", made[0])
+	return err
+}
+
+func (d *Draft) lossList(mark string) string {
+	if len(d.losses) == 0 {
+		return ""
+	}
+	var list strings.Builder
+	list.WriteString("\n" + mark + "Not carried over:\n")
+	for _, l := range d.losses {
+		list.WriteString(mark + "- " + oneLine(l.String()) + "\n")
+	}
+	return list.String()
+}
+
+func (d *Draft) files() ([]file, error) {
+	origin := comment(d.origin)
+	files := []file{
+		{configName, []byte(origin + comment(`"chkmail config show" prints every setting in force.`) + d.settings.String())},
+		{"j-policy.txt", []byte(origin + comment("An entry with # before it is not in force; chkmail.cf ends with the reasons.") + d.policy.String())},
+	}
+	if d.tables.Len() > 0 {
+		files = append(files, file{"j-tables", []byte(origin + comment(`"chkmail doctor" tells which of these lists still answer.`) + d.tables.String())})
+	}
+	if len(d.State) > 0 {
+		var state bytes.Buffer
+		if err := store.WriteEntries(&state, d.State); err != nil {
+			return nil, err
+		}
+		files = append(files, file{stateName, state.Bytes()})
+		files[0].data = fmt.Appendf(files[0].data, "\n# What the old server had learnt. It is loaded once, at the first start.\n%-27s %s\n", "STATE_SEED", stateName)
+	}
+	files[0].data = append(files[0].data, d.lossList("# ")...)
+	return files, nil
+}
+
+func checkRoom(dir string, files []file) (err error) {
+	present, _ := os.ReadDir(dir) // a folder that cannot be used shows when we write
+	for _, entry := range present {
+		path := filepath.Join(dir, entry.Name())
+		if hides, _ := filepath.Match("j-policy.*.txt", entry.Name()); hides {
+			err = errors.Join(err, fmt.Errorf("%s would hide the imported j-policy.txt", path))
+		}
+		for _, f := range files {
+			if f.name == entry.Name() {
+				err = errors.Join(err, fmt.Errorf("%s exists", path))
+			}
+		}
+	}
+	if err != nil {
+		return errors.Join(err, errors.New("nothing was written; give --out a new folder"))
+	}
+	return nil
+}
+
+func create(dir string, files []file) (made []string, err error) {
+	for _, f := range files {
+		out, err := os.OpenFile(filepath.Join(dir, f.name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+		if err != nil {
+			return made, err
+		}
+		made = append(made, out.Name())
+		_, err = out.Write(f.data)
+		if err = errors.Join(err, out.Sync(), out.Close()); err != nil {
+			return made, err
+		}
+	}
+	return made, nil
+}
+
+// verify is "config check", on the new tables rather than any that this host has installed.
+func verify(path string) error {
+	dir, err := filepath.Abs(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	c, err := config.Load(config.Source{Path: path, Overrides: []string{"CDBDIR=" + dir}})
+	if err == nil {
+		var rules *filter.Rules
+		if rules, err = filter.Build(c, filter.NewDNS(c, nil)); err == nil {
+			err = errors.Join(rules.Faults...)
+		}
+	}
+	if err != nil {
+		return errors.Join(errors.New("the result would not pass \"config check\", so nothing was written"), err)
+	}
+	return nil
+}
