@@ -57,7 +57,7 @@ func builtIn() []rule {
 		define("E01", "envelope weight", 1, 4, envelopeWeight),
 		define("E02", "SMTP client with a bad history", 1, 8, badHistory),
 
-		define("L01", "link text names another host", 1.5, 8, misleadingLink),
+		define("L01", "link text names another host", 1.5, 1, misleadingLink),
 		define("L02", "look-alike or mixed-script domain", 2, 200, lookAlikeDomain),
 		define("L03", "link to an IP address", 1, 20, numericLink),
 		define("L04", "link with a disguised host", 1.5, 100, disguisedLink),
