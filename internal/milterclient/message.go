@@ -46,7 +46,11 @@ func cutLine(text []byte) (line, rest []byte) {
 }
 
 func withCRLF(text []byte) []byte {
-	converted := make([]byte, 0, len(text)+bytes.Count(text, []byte("\n"))+2)
+	lines, crlf := bytes.Count(text, []byte("\n")), []byte("\r\n")
+	if bytes.HasSuffix(text, crlf) && bytes.Count(text, crlf) == lines {
+		return text // so that many sessions can share one large message
+	}
+	converted := make([]byte, 0, len(text)+lines+2)
 	for len(text) > 0 {
 		var line []byte
 		line, text = cutLine(text)
