@@ -99,6 +99,9 @@ func (a *Admin) LearnStatus(ctx context.Context) error {
 	if !s.LastLesson.IsZero() {
 		fmt.Fprintln(a.Out, "Last lesson:", when(s.LastLesson))
 	}
+	if s.Damaged > 0 {
+		fmt.Fprintf(a.Out, "%d damaged lessons were passed over.\n", s.Damaged)
+	}
 	if s.Full {
 		fmt.Fprintln(a.Out, "The table is full: the oldest lessons are stored but not in use.")
 	}

@@ -14,7 +14,8 @@ import (
 type Paths struct {
 	ConfDir, WorkRoot, WorkDir, CDBDir, WDBDir, SpoolDir string
 	PIDFile, StateSeed                                   string
-	PolicyTable, RcptTable, URLTable                     string // the .txt files
+	PolicyTable, RcptTable, URLTable                     string    // the .txt files
+	databases                                            [3]string // the same three, as given
 	AutoReload                                           time.Duration
 }
 
@@ -46,9 +47,8 @@ func (c *Config) resolvePaths() {
 	for _, path := range []*string{&c.StateSeed, &c.GeoDB, &c.ForwardKey, &c.StoreCA} {
 		*path = absolute(c.ConfDir, *path)
 	}
-	for _, path := range []*string{&c.PolicyTable, &c.RcptTable, &c.URLTable} {
-		*path = c.sourceOf(strings.TrimSuffix(strings.TrimSuffix(*path, ".db"), ".txt"))
-	}
+	c.databases = [3]string{c.PolicyTable, c.RcptTable, c.URLTable}
+	c.findSources()
 	for _, address := range []*socket.Address{&c.Socket, &c.PolicySocket, &c.HTTPSocket, &c.CtrlSocket, &c.GreydSocket, &c.ScannerSocket} {
 		if address.Network == "unix" {
 			address.Address = absolute(c.WorkRoot, address.Address)
@@ -57,6 +57,19 @@ func (c *Config) resolvePaths() {
 	if c.Log.Target.Kind == maillog.File {
 		c.Log.Target.Where = absolute(c.WorkDir, c.Log.Target.Where)
 	}
+}
+
+func (c *Config) findSources() {
+	for i, path := range []*string{&c.PolicyTable, &c.RcptTable, &c.URLTable} {
+		*path = c.sourceOf(strings.TrimSuffix(strings.TrimSuffix(c.databases[i], ".db"), ".txt"))
+	}
+}
+
+// Refreshed returns the same settings with their tables looked for anew.
+func (c *Config) Refreshed() *Config {
+	fresh := *c
+	fresh.findSources()
+	return &fresh
 }
 
 // sourceOf finds the text file behind a database's name.

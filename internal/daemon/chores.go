@@ -42,7 +42,7 @@ func (d *daemon) startChores() {
 			return nil
 		}},
 		{name: "expiring the quarantine", every: func() time.Duration { return f.Rules().Config().Cleanup }, first: true, do: d.expireQuarantine},
-		{name: "pruning self-taught lessons", every: fixed(24 * time.Hour), do: func(ctx context.Context) error {
+		{name: "pruning self-taught lessons", every: fixed(24 * time.Hour), first: d.started.SelfTraining, do: func(ctx context.Context) error {
 			_, err := bayes.NewTeacher(f.Store, time.Now).Prune(ctx)
 			return err
 		}},

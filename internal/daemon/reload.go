@@ -27,6 +27,7 @@ func (d *daemon) Reload() error {
 		d.log.Warn("reload failed, and the old configuration stays: " + err.Error())
 		return err
 	}
+	d.logFaults(d.filter.Rules())
 	if names := d.needingRestart(c); len(names) > 0 {
 		d.log.Warn("these changes take effect only after a restart: " + strings.Join(names, ", "))
 	}
@@ -37,7 +38,7 @@ func (d *daemon) Reload() error {
 func (d *daemon) reloadTables() {
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
-	d.report("the old tables stay", d.apply(d.filter.Rules().Config()))
+	d.report("the old tables stay", d.apply(d.filter.Rules().Config().Refreshed()))
 }
 
 func (d *daemon) apply(c *config.Config) error {
@@ -47,9 +48,6 @@ func (d *daemon) apply(c *config.Config) error {
 	}
 	if faults := newFaults(d.filter.Rules(), rules); len(faults) > 0 {
 		return errors.Join(faults...)
-	}
-	if c != d.filter.Rules().Config() {
-		d.logFaults(rules)
 	}
 	d.filter.SetRules(rules)
 	limitMemory(c)

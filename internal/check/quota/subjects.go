@@ -90,10 +90,10 @@ func (d dimensionTable) find(r *check.Request, recipient, account string) (strin
 }
 
 // sharedBy reports whether all that an entry matches draw on one counter, as
-// a domain or a network does. A default or a class is a limit for each.
+// a domain or a network does. A default, a class or "user@" is a limit for each.
 func sharedBy(entry *policydb.Entry, d Dimension, client *check.Client) bool {
 	isClass := strings.EqualFold(entry.Key, client.Class.String()) || strings.EqualFold(entry.Key, policydb.Local)
-	return !strings.EqualFold(entry.Key, "default") && entry.Key != "*" && (d != byClient || !isClass)
+	return !strings.EqualFold(entry.Key, "default") && entry.Key != "*" && !strings.HasSuffix(entry.Key, "@") && (d != byClient || !isClass)
 }
 
 // sharedName writes a key so that "ctl" can tell whom it covers.
