@@ -27,8 +27,9 @@ import (
 )
 
 // memoryBesideMail is what the daemon may use beyond MAX_BUFFERED_BYTES before
-// the garbage collector works harder.
-const memoryBesideMail = 128 << 20
+// the garbage collector works harder. We promise 128 MiB, of which the rest is
+// for what the collector does not count, such as the program's own pages.
+const memoryBesideMail = 96 << 20
 
 type daemon struct {
 	source  config.Source
