@@ -90,7 +90,7 @@ func pkgFiltersMail(t *testing.T, prefix string) {
 	// What root makes before the first start must not lock the service out.
 	list := filepath.Join(t.TempDir(), "domains.txt")
 	pkgWrite(t, list, "listed.example\n")
-	asRoot("urlbl", "import", list)
+	asRoot("urlbl", "import", "--score", "40", list)
 	asRoot("learn", "ham", "demo/mail/ordinary.eml")
 	const console = "HTTP_SOCKET inet:7380@127.0.0.1\n"
 	pkgWrite(t, pkgConfig, console+pkgRead(t, pkgConfig))
@@ -104,15 +104,17 @@ func pkgFiltersMail(t *testing.T, prefix string) {
 		return session.Send("bookings@workshop.example", "member@example.test", text)
 	}
 	ordinary := pkgRead(t, "demo/mail/ordinary.eml")
-	for _, text := range []string{ordinary + "http://listed.example/\n", pkgRead(t, "demo/mail/program.eml")} {
+	refused := func(text string) {
 		if reply := send(text); !strings.HasPrefix(reply, "5") || !strings.Contains(reply, "https://example.test/why") {
 			t.Errorf("got %q, want a refusal with the URL from the changed configuration, for:\n%s", reply, text)
 		}
 	}
+	refused(ordinary + "http://listed.example/\n")
 	pkgOutput(t, unit.command(t, "ExecReload"))
 	if reply := send(ordinary); !harness.Accepted(reply) || postfix.Message(t, harness.QueueID(reply)).Header("X-j-chkmail-Score") == nil {
 		t.Errorf("ordinary mail got %q, or no score", reply)
 	}
+	refused(pkgRead(t, "demo/mail/program.eml"))
 	session.Quit()
 
 	if err := daemon.Signal(syscall.SIGTERM); err != nil || daemon.ExitCode(t) != 0 {
