@@ -28,7 +28,7 @@ const lockPatience = 20 * time.Second
 // OpenStore opens the store that c names.
 func OpenStore(c *config.Config, readOnly bool, warn func(string)) (store.Store, error) {
 	if c.Store != "" {
-		return store.OpenRedis(c.Store, store.RedisOptions{Prefix: c.StorePrefix, Timeout: c.StoreTimeout, CAFile: c.StoreCA, Warn: warn})
+		return store.OpenRedis(c.Store, store.RedisOptions{Prefix: c.StorePrefix, Timeout: c.StoreTimeout, CAFile: c.StoreCA, Visiting: readOnly, Warn: warn})
 	}
 	for giveUp := time.Now().Add(lockPatience); ; time.Sleep(50 * time.Millisecond) {
 		local, err := store.OpenLocal(c.StateDir(), store.LocalOptions{ReadOnly: readOnly, Warn: warn})

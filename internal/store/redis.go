@@ -36,6 +36,8 @@ type RedisOptions struct {
 	Timeout time.Duration
 	// CAFile holds the authorities that TLS trusts, in place of the system's.
 	CAFile string
+	// Visiting is for a command that only reads: the format is checked, but not marked.
+	Visiting bool
 	// Warn is told once when Redis fails, and once when it works again.
 	Warn func(message string)
 }

@@ -103,10 +103,12 @@ func (r *Redis) probe(ctx context.Context, key string) error {
 	defer cancel()
 	version, err := r.client.Get(ctx, r.formatKey()).Result()
 	switch {
+	case errors.Is(err, redis.Nil) && r.options.Visiting:
+		err = nil
 	case errors.Is(err, redis.Nil):
 		err = r.client.SetNX(ctx, r.formatKey(), formatVersion, formatLifetime).Err()
 	case err == nil:
-		if err = checkFormat("it", version); err == nil {
+		if err = checkFormat("it", version); err == nil && !r.options.Visiting {
 			err = r.client.Expire(ctx, r.formatKey(), formatLifetime).Err()
 		}
 	}
