@@ -28,8 +28,11 @@ import (
 
 // memoryBesideMail is what the daemon may use beyond MAX_BUFFERED_BYTES before
 // the garbage collector works harder. We promise 128 MiB, of which the rest is
-// for what the collector does not count, such as the program's own pages.
-const memoryBesideMail = 96 << 20
+// for the program's own pages and for what is allocated while the collector runs.
+const memoryBesideMail = 64 << 20
+
+// leastMemory keeps a small MAX_BUFFERED_BYTES from leaving too little for Bayes and the store.
+const leastMemory = 128 << 20
 
 type daemon struct {
 	source  config.Source
@@ -155,7 +158,7 @@ func (d *daemon) logFaults(rules *filter.Rules) {
 
 func limitMemory(c *config.Config) {
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(c.MaxBufferedBytes + memoryBesideMail)
+		debug.SetMemoryLimit(max(c.MaxBufferedBytes+memoryBesideMail, leastMemory))
 	}
 }
 
