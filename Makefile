@@ -4,10 +4,12 @@
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .DEFAULT_GOAL := build
+.NOTPARALLEL:
 MAKEFLAGS += --no-print-directory
 
-VERSION ?= $(or $(patsubst v%,%,$(shell git describe --tags --match 'v[0-9]*' 2>/dev/null)),\
-	$(shell sed -n 's/^var Version = "\(.*\)"/\1/p' internal/version/version.go))
+# Three commits after the tag v1.2.0 are 1.2.0+3.gHASH, which dpkg and rpm take for later than 1.2.0.
+TAGGED := $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null | sed -E 's/^v//; s/-([0-9]+)-g/+\1.g/')
+VERSION ?= $(or $(TAGGED),$(shell sed -n 's/^var Version = "\(.*\)"/\1/p' internal/version/version.go))
 PREFIX ?= /usr/local
 ARCHES ?= amd64 arm64
 FUZZTIME ?= 30s
@@ -17,7 +19,7 @@ ROUNDS ?= 5
 
 GO := CGO_ENABLED=0 go
 RELEASE := -trimpath -buildvcs=false
-LDFLAGS = -s -w -X chkmail/internal/version.Version=$(strip $(VERSION))
+LDFLAGS = -s -w -X chkmail/internal/version.Version=$(VERSION)
 SOURCES := go.mod go.sum $(shell find cmd etc greylist internal milter policydb scoring urlbl -type f)
 TAGS := bench,packages,soak
 
@@ -79,7 +81,7 @@ deb rpm: build $(NFPM)
 	PREFIX=/usr DESTDIR=dist/root packaging/install.sh install >/dev/null
 	for arch in $(ARCHES); do \
 		GOOS=linux GOARCH=$$arch $(GO) build $(RELEASE) -ldflags '$(LDFLAGS)' -o dist/root/usr/bin/chkmail ./cmd/chkmail; \
-		ARCH=$$arch VERSION=$(strip $(VERSION)) $(NFPM) package --config packaging/nfpm.yaml --packager $@ --target dist/; \
+		ARCH=$$arch VERSION=$(VERSION) $(NFPM) package --config packaging/nfpm.yaml --packager $@ --target dist/; \
 	done
 	rm -rf dist/root
 

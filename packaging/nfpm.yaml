@@ -2,8 +2,6 @@
 name: chkmail
 arch: ${ARCH}
 version: ${VERSION}
-# What "git describe" adds to a tag is later than that tag, not a pre-release of it.
-version_schema: none
 section: mail
 maintainer: The chkmail project <root@localhost>
 license: MIT

@@ -94,8 +94,7 @@ func TestInstallUnderAPrivatePrefixStaysThere(t *testing.T) {
 
 func TestUnitsAreValidAndTheServiceIsConfined(t *testing.T) {
 	analyze := harness.Tool(t, "systemd", "usr/bin/systemd-analyze")
-	private, _ := filepath.Glob(analyze.Root + "/usr/lib/*/systemd")
-	analyze.Env[0] += ":" + strings.Join(private, ":")
+	analyze.Env[0] += ":" + strings.Join(pkgGlob(analyze.Root+"/usr/lib/*/systemd"), ":")
 	analyze.Env = append(analyze.Env, "SYSTEMD_UNIT_PATH="+analyze.Root+"/lib/systemd/system:"+analyze.Root+"/usr/lib/systemd/system")
 
 	// The programs that a unit names must exist.
@@ -121,9 +120,8 @@ func pkgBanned(t *testing.T, log string) []string {
 	pkgWrite(t, config+"/log", log)
 
 	python := regex
-	if python.Path = regex.Root + "/usr/bin/python3"; !slices.Contains(pkgGlob(regex.Root+"/usr/bin/*"), python.Path) {
-		python.Path = "/usr/bin/python3" // not unpacked, since the machine has it
-	}
+	// Python is unpacked only if the machine lacks it.
+	python.Path = append(pkgGlob(regex.Root+"/usr/bin/python3"), "/usr/bin/python3")[0]
 	python.Env = append(python.Env, "PYTHONPATH="+regex.Root+"/usr/lib/python3/dist-packages", "PYTHONWARNINGS=ignore")
 	return strings.Fields(pkgOutput(t, python.Command(regex.Path, "--config", config, "--usedns", "no", "--out", "ip", config+"/log", "chkmail")))
 }
