@@ -51,7 +51,7 @@ func (e *exam) build(source config.Source) (err error) {
 }
 
 func unjoined(err error) (all []error) {
-	joined, ok := err.(interface{ Unwrap() []error }) //nolint:errorlint // only the outermost matters
+	joined, ok := err.(interface{ Unwrap() []error })
 	if !ok {
 		return []error{err}
 	}

@@ -104,9 +104,10 @@ func bracketed(text string) (inside, after string) {
 		closing = ')'
 	}
 	for i := range len(text) {
-		if text[i] == opening {
+		switch text[i] {
+		case opening:
 			depth++
-		} else if text[i] == closing {
+		case closing:
 			if depth--; depth == 0 {
 				return text[1:i], text[i+1:]
 			}

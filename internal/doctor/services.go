@@ -143,7 +143,7 @@ func (e *exam) checkBayes(ctx context.Context, state store.Store) {
 	learnt := model.Status()
 	counts := fmt.Sprintf("%d ham and %d spam", learnt.Ham, learnt.Spam)
 	if err := learnt.Untrained(e.config.BayesOptions); err != nil {
-		e.warn("Bayes has learnt "+counts+", and is silent: "+err.Error(), `teach it from your own mail: "chkmail learn ham PATH" and "chkmail learn spam PATH"`)
+		e.warn("Bayes has learnt "+counts+", and is "+err.Error(), `teach it from your own mail: "chkmail learn ham PATH" and "chkmail learn spam PATH"`)
 	} else {
 		e.ok("Bayes has learnt " + counts)
 	}

@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -20,17 +19,14 @@ const (
 )
 
 type file struct {
-	name string
-	data []byte
+	name  string
+	write func(io.Writer) error
 }
 
 // Write makes the files in dir and tells the admin. It writes all or nothing,
 // and nothing if one of them is there already.
 func (d *Draft) Write(dir string, out io.Writer) error {
-	files, err := d.files()
-	if err != nil {
-		return err
-	}
+	files := d.files()
 	if err := checkRoom(dir, files); err != nil {
 		return err
 	}
@@ -65,25 +61,26 @@ func (d *Draft) lossList(mark string) string {
 	return list.String()
 }
 
-func (d *Draft) files() ([]file, error) {
-	origin := comment(d.origin)
-	files := []file{
-		{configName, []byte(origin + comment(`"chkmail config show" prints every setting in force.`) + d.settings.String())},
-		{"j-policy.txt", []byte(origin + comment("An entry with # before it is not in force; chkmail.cf ends with the reasons.") + d.policy.String())},
+func (d *Draft) files() []file {
+	text := func(name, about, body string) file {
+		return file{name, func(w io.Writer) error {
+			_, err := io.WriteString(w, comment(d.origin)+comment(about)+body)
+			return err
+		}}
 	}
+	var optional []file
 	if d.tables.Len() > 0 {
-		files = append(files, file{"j-tables", []byte(origin + comment(`"chkmail doctor" tells which of these lists still answer.`) + d.tables.String())})
+		optional = append(optional, text("j-tables", `"chkmail doctor" tells which of these lists still answer.`, d.tables.String()))
 	}
 	if len(d.State) > 0 {
-		var state bytes.Buffer
-		if err := store.WriteEntries(&state, d.State); err != nil {
-			return nil, err
-		}
-		files = append(files, file{stateName, state.Bytes()})
-		files[0].data = fmt.Appendf(files[0].data, "\n# What the old server had learnt. It is loaded once, at the first start.\n%-27s %s\n", "STATE_SEED", stateName)
+		d.Section("What the old server had learnt. After the first start, this line and the file can go.")
+		d.Set("STATE_SEED", stateName)
+		optional = append(optional, file{stateName, func(w io.Writer) error { return store.WriteEntries(w, d.State) }})
 	}
-	files[0].data = append(files[0].data, d.lossList("# ")...)
-	return files, nil
+	return append([]file{
+		text(configName, `"chkmail config show" prints every setting in force.`, d.settings.String()+d.lossList("# ")),
+		text("j-policy.txt", "An entry with # before it is not in force; chkmail.cf ends with the reasons.", d.policy.String()),
+	}, optional...)
 }
 
 func checkRoom(dir string, files []file) (err error) {
@@ -112,8 +109,7 @@ func create(dir string, files []file) (made []string, err error) {
 			return made, err
 		}
 		made = append(made, out.Name())
-		_, err = out.Write(f.data)
-		if err = errors.Join(err, out.Sync(), out.Close()); err != nil {
+		if err := errors.Join(f.write(out), out.Sync(), out.Close()); err != nil {
 			return made, err
 		}
 	}

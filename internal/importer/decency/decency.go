@@ -157,6 +157,7 @@ func (t *translation) localClients() {
 	if pass := t.root.get("pass_localhost"); pass != nil {
 		forced = !pass.on()
 	}
+	t.Section("force_check_local.")
 	t.Switch("FORCE_CHECK_LOCAL", forced)
 	var spared []string
 	if forced {

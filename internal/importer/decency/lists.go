@@ -35,8 +35,8 @@ func addressKey(value string) (string, bool) { return value, importer.IsAddress(
 func nameKey(value string) (string, bool) { return value, value != "default" && value != "*" }
 
 func (t *translation) addExact(prefix string, key keyOf, value, answer string) {
-	entry, matches := importer.Entry{Prefix: prefix, Value: answer}, false
-	if entry.Key, matches = key(value); matches {
+	exact, matches := key(value)
+	if entry := (importer.Entry{Prefix: prefix, Key: exact, Value: answer}); matches {
 		t.Add(entry)
 	} else {
 		t.AddIdle(entry, neverMatched)

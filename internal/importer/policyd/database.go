@@ -68,13 +68,7 @@ func readDatabase(paths []string, draft *importer.Draft, now time.Time) (*databa
 	if len(paths) == 0 {
 		draft.Lose("the lists, limits and triplets in MySQL, since no --sql was given")
 	}
-	options := sqldump.Options{Now: now, Row: db.insert, Problem: func(position, problem string) { draft.LoseOne(problem, position) }}
-	options.Columns = func(table string) []string {
-		if names := columns(table); len(names) > 0 {
-			return names
-		}
-		return nil
-	}
+	options := sqldump.Options{Now: now, Columns: columns, Row: db.insert, Problem: func(position, problem string) { draft.LoseOne(problem, position) }}
 	for _, path := range paths {
 		if err := sqldump.ReadFile(path, options); err != nil {
 			return nil, err

@@ -89,12 +89,13 @@ func (l *lexer) next() token {
 }
 
 func (l *lexer) skipComment() {
+	begun := l.line
 	for l.rest = l.rest[2:]; ; {
 		if _, after, found := bytes.Cut(l.rest, []byte("*/")); found {
 			l.rest = after
 			return
 		}
-		if begun := l.line; !l.nextLine() {
+		if !l.nextLine() {
 			l.unclosed("comment", begun)
 			return
 		}

@@ -268,7 +268,7 @@ func (p *parser) deliver(row Row, line int, named bool) {
 	case named && len(row.values) < len(row.columns):
 		p.problem(line, "a row of "+row.Table+" is left out, since it has fewer values than columns")
 		return
-	case len(row.values) > len(row.columns) && row.columns != nil:
+	case len(row.values) > len(row.columns) && len(row.columns) > 0:
 		p.problem(line, "a row of "+row.Table+" has more values than columns; it is taken without the last")
 	}
 	p.Row(row)

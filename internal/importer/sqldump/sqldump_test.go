@@ -1,0 +1,89 @@
+package sqldump
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+)
+
+// read returns each row as "table column=value ...", and each problem after a "!".
+func read(text string) (got []string, err error) {
+	err = Read("x.sql", strings.NewReader(text), Options{
+		Now:     time.Unix(1000, 0),
+		Columns: func(string) []string { return []string{"a", "b"} },
+		Problem: func(position, _ string) { got = append(got, "!"+position) },
+		Row: func(r Row) {
+			line := r.Table
+			for _, column := range r.columns {
+				line += " " + column + "=" + r.Text(column)
+			}
+			got = append(got, line)
+		},
+	})
+	return got, err
+}
+
+func TestRead(t *testing.T) {
+	for text, want := range map[string]string{
+		"INSERT INTO t \\\n (b,a) VALUES ('x', # it's the key\n UNIX_TIMESTAMP()); # now": "t b=x a=1000",
+		"insert into T values ('# no comment', unix_timestamp() + 2*60), (NULL, -3)":      "t a=# no comment b=1120|t a= b=-3",
+		"INSERT INTO t (a,b) VALUES (1,2,UNIX_TIMESTAMP());":                              "!x.sql:1|t a=1 b=2",
+		"INSERT INTO t (a,b) VALUES (1);\nINSERT INTO t VALUES (1);":                      "!x.sql:1|t a=1 b=",
+		"INSERT INTO t VALUES (1,2)\nINSERT IGNORE INTO db.t SET b='4'":                   "t a=1 b=2|t b=4",
+		"USE db\nSET NAMES utf8\nINSERT INTO t VALUES (1,2);":                             "t a=1 b=2",
+		"^^ that's the default\nINSERT INTO t VALUES (RAND(),2), (0x41,X'42');":           "!x.sql:1|!x.sql:2|t a=A b=B",
+		"GRANT ALL ON p.* TO u@\"10/8\" \\\n IDENTIFIED by 'a;b';\nDELETE FROM t;":        "!x.sql:3",
+		"\ufeffINSERT\tINTO t\r\nVALUES ('it\\'s','a''b');\r\n":                           "t a=it's b=a'b",
+		"INSERT INTO t VALUES (1,2) ON DUPLICATE KEY UPDATE a=VALUES(a);":                 "t a=1 b=2",
+		"/*!40101 SET x=1;\n*/;\n-- it's a dump\nCREATE TABLE `t` (\n `c` char(60) DEFAULT ',',\n `key` decimal(3,1),\n UNIQUE KEY `c` (`c`)\n) ENGINE=MyISAM;\n" +
+			"INSERT INTO `t` VALUES (_binary 'p',1.5);": "t c=p key=1.5",
+		"PRAGMA foreign_keys=OFF;\nBEGIN TRANSACTION;\nCREATE TABLE IF NOT EXISTS \"T\" (d varchar(9), id INTEGER PRIMARY KEY);\n" +
+			"INSERT INTO \"T\" VALUES('c:\\',1);\nCOMMIT;": `t d=c:\ id=1`,
+		"-- empty\n": "",
+	} {
+		if got, err := read(text); err != nil || strings.Join(got, "|") != want {
+			t.Errorf("%s\ngives %q, %v; want %q", text, got, err, want)
+		}
+	}
+}
+
+func TestBadInputNamesItsLine(t *testing.T) {
+	for text, want := range map[string]string{
+		"\nINSERT INTO t VALUES (1,'a\n\n":            "x.sql:2: a quotation mark is never closed",
+		"INSERT INTO t VALUES (1,2),\n(3,":            "x.sql:2: the file ends within a statement",
+		"INSERT INTO t VALUES ('a' 'b');":             `x.sql:1: ")" is missing`,
+		"INSERT INTO t VALUES (1,2) (3,4);":           "x.sql:1: a comma is missing",
+		"/* a\nb\nc":                                  "x.sql:1: a comment is never closed",
+		"SQLite format 3\x00":                         "NUL byte",
+		"COPY t (a) FROM stdin;":                      "--column-inserts",
+		"GREYLISTING=1\n":                             "not SQL",
+		"INSERT t VALUES " + strings.Repeat("(", 999): "nested too deeply",
+	} {
+		if _, err := read(text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.40q gives %v; want %q", text, err, want)
+		}
+	}
+}
+
+func TestEscapedTextComesBack(t *testing.T) {
+	escape := strings.NewReplacer(`\`, `\\`, `'`, `\'`, `"`, `\"`, "\n", `\n`, "\r", `\r`, "\x00", `\0`)
+	rapid.Check(t, func(t *rapid.T) {
+		text := rapid.StringOf(rapid.RuneFrom([]rune("a'\"\\\n\r\x00#-/*;(),%_é "))).Draw(t, "text")
+		got, err := read("INSERT INTO t VALUES ('" + escape.Replace(text) + "',1);")
+		if want := []string{"t a=" + text + " b=1"}; err != nil || !slices.Equal(got, want) {
+			t.Fatalf("got %q, %v", got, err)
+		}
+	})
+}
+
+func FuzzRead(f *testing.F) {
+	f.Add("CREATE TABLE t (a int, KEY (a));\nINSERT INTO t (a) VALUES ('x\\'', -UNIX_TIMESTAMP()+1), (X'00'); # c")
+	f.Fuzz(func(t *testing.T, text string) {
+		if _, err := read(text); err != nil && !strings.HasPrefix(err.Error(), "x.sql") {
+			t.Errorf("%v does not name the file", err)
+		}
+	})
+}

@@ -1,0 +1,4 @@
+weight_threshold: -100
+database:
+    type: DBD
+    args: ['dbi:mysql:decency', 'decency', 's3cret-word']

@@ -1,0 +1,17 @@
+PRAGMA foreign_keys=OFF;
+BEGIN TRANSACTION;
+CREATE TABLE CWL_IPS (client_address varchar(39), recipient_domain varchar(255), id INTEGER PRIMARY KEY);
+INSERT INTO "CWL_IPS" VALUES('203.0.113.1','site.example',1);
+CREATE UNIQUE INDEX CWL_IPS_RECIPIENT_DOMAIN_CLIENT_ADDRESS ON CWL_IPS (recipient_domain, client_address);
+CREATE TABLE CBL_DOMAINS (sender_domain varchar(255), recipient_domain varchar(255), id INTEGER PRIMARY KEY);
+INSERT INTO CBL_DOMAINS VALUES('bad.example','site.example',1);
+INSERT INTO CBL_DOMAINS VALUES('worst.example','*',2);
+CREATE TABLE THROTTLE_SENDER_DOMAIN (maximum integer, account varchar(100), sender_domain varchar(255), interval integer, id INTEGER PRIMARY KEY);
+INSERT INTO THROTTLE_SENDER_DOMAIN VALUES(-1,NULL,'far.example',600,1);
+INSERT INTO THROTTLE_SENDER_DOMAIN VALUES(0,NULL,'none.example',60,2);
+INSERT INTO THROTTLE_SENDER_DOMAIN VALUES(9,'Big Firm','one.example',600,3);
+INSERT INTO THROTTLE_SENDER_DOMAIN VALUES(9,'Big Firm','two.example',600,4);
+INSERT INTO honeypot_addresses (client_address, created) VALUES ('198.51.100.66', strftime('%s','now'));
+INSERT INTO exclusions_policy (module, type, value) VALUES ('cbl', 'sender_address', 'ok@bad.example');
+INSERT INTO stats_policy_response (period, type) VALUES ('day', 'OK');
+COMMIT;

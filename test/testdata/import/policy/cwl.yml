@@ -1,0 +1,2 @@
+tables: [ips, domains, addresses]
+use_negative_cache: 1

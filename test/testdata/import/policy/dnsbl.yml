@@ -1,0 +1,3 @@
+blacklist:
+    - host: bl.example.test
+    - {host: weak.example.test, weight: -50}
