@@ -16,6 +16,7 @@ const (
 )
 
 // callbacks is what the library calls for the commands that conn passes on.
+// They send their own answers, since the library would allocate 4 kB for each.
 // None of them ever says "accept" early, which would end all filtering.
 type callbacks struct {
 	gomilter.NoOpMilter
@@ -29,7 +30,8 @@ func (c callbacks) Connect(string, string, uint16, net.IP, *gomilter.Modifier) (
 
 func (c callbacks) Helo(name string, _ *gomilter.Modifier) (gomilter.Response, error) {
 	c.guard(c.abort)
-	c.answer(c.ask(func() Reply { return c.session.Helo(name) }))
+	c.guard(func() { c.session.Helo(name) })
+	c.continueUnless(gomilter.OptNoHeloReply)
 	return nil, nil
 }
 
@@ -69,13 +71,16 @@ func (c callbacks) Body(modifier *gomilter.Modifier) (gomilter.Response, error) 
 	c.guard(func() { outcome = c.session.End(c.sender.QueueID) })
 	c.inMessage.Store(false)
 	c.sender, c.authType = Sender{}, ""
-	switch {
-	case outcome.Reply != "":
-		return response(outcome.Reply), nil
-	case outcome.Discard:
+	if outcome.Reply == "" && outcome.Discard {
 		return gomilter.RespDiscard, nil
 	}
-	return gomilter.RespContinue, errors.Join(c.editHeaders(modifier, outcome), c.editRest(modifier, outcome))
+	if outcome.Reply == "" {
+		if err := errors.Join(c.editHeaders(modifier, outcome), c.editRest(modifier, outcome)); err != nil {
+			return nil, err
+		}
+	}
+	c.answer(outcome.Reply)
+	return nil, nil
 }
 
 func (c *conn) editHeaders(modifier *gomilter.Modifier, outcome Outcome) (err error) {
@@ -91,7 +96,6 @@ func (c *conn) editHeaders(modifier *gomilter.Modifier, outcome Outcome) (err er
 			err = errors.Join(err, modifier.InsertHeader(0, header.Name, c.headerValue(header.Value)))
 		}
 		for _, header := range outcome.Add {
-			// Most messages come this way, where the library would allocate 4 kB a header.
 			c.send(gomilter.NewResponseStr(byte(gomilter.ActAddHeader), header.Name+"\x00"+c.headerValue(header.Value)))
 		}
 	}

@@ -18,7 +18,8 @@ import (
 
 const (
 	maxPacket  = 1 << 20
-	bufferSize = 16 << 10
+	bufferSize = 32 << 10
+	outputSize = 1 << 10 // the part of the buffer that is for answers
 	// An MTA negotiates at once, and takes our answers at once.
 	promptly = 30 * time.Second
 	// drainGrace lets a client that has just connected begin its message.
@@ -52,13 +53,16 @@ type conn struct {
 
 func newConn(server *Server, raw net.Conn, session Session) *conn {
 	c := &conn{Conn: raw, server: server, session: session, pooled: buffers.Get().(*[bufferSize]byte)}
-	c.buffer = c.pooled[:]
+	c.buffer, c.output = c.pooled[outputSize:], c.pooled[:0:outputSize]
 	return c
 }
 
 // Read gives the library its next packet. Every end looks like a clean one,
 // because the library would log any other to standard error.
 func (c *conn) Read(p []byte) (int, error) {
+	if c.stage == fresh {
+		growStack(len(p))
+	}
 	for len(c.packet) == 0 {
 		packet, err := c.nextPacket()
 		if err == nil {
@@ -72,6 +76,19 @@ func (c *conn) Read(p []byte) (int, error) {
 	n := copy(p, c.packet)
 	c.packet = c.packet[n:]
 	return n, nil
+}
+
+// growStack gives a new goroutine the stack that scanning a message needs. Left
+// to itself it would be copied three times, and when it is deep.
+//
+//go:noinline
+func growStack(i int) byte {
+	if i < 0 {
+		var frame [20 << 10]byte
+		frame[-i%len(frame)] = 1
+		return frame[i*i%len(frame)]
+	}
+	return 0
 }
 
 func (c *conn) report(err error) {

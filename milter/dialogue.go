@@ -30,7 +30,7 @@ const (
 	newestVersion = 6
 	wantedActions = gomilter.OptAddHeader | gomilter.OptChangeHeader | gomilter.OptChangeBody | gomilter.OptAddRcpt |
 		gomilter.OptRemoveRcpt | gomilter.OptChangeFrom | gomilter.OptQuarantine | gomilter.OptSetSymList
-	wantedOptions = gomilter.OptNoHeaderReply | gomilter.OptNoEOH | gomilter.OptNoBodyReply |
+	wantedOptions = gomilter.OptNoHeloReply | gomilter.OptNoHeaderReply | gomilter.OptNoEOH | gomilter.OptNoBodyReply |
 		gomilter.OptRcptRej | gomilter.OptHeaderLeadingSpace
 )
 

@@ -12,8 +12,9 @@ import "net/netip"
 // refuse with a non-empty one.
 type Session interface {
 	Connect(Peer) Reply
-	// Helo comes again after STARTTLS.
-	Helo(name string) Reply
+	// Helo comes again after STARTTLS. It cannot refuse, which saves a round
+	// trip: the MTAs would hold the refusal until MAIL anyway.
+	Helo(name string)
 	// Mail begins a message.
 	Mail(Sender) Reply
 	// Rcpt's refusal is for that recipient only.

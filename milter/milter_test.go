@@ -32,7 +32,7 @@ func (r *recorder) note(call string) Reply {
 func (r *recorder) Connect(p Peer) Reply {
 	return r.note(fmt.Sprint("connect ", p.IP, " ", p.Name, " ", p.Resolve))
 }
-func (r *recorder) Helo(name string) Reply { return r.note("helo " + name) }
+func (r *recorder) Helo(name string) { r.note("helo " + name) }
 func (r *recorder) Mail(s Sender) Reply {
 	return r.note(fmt.Sprint("mail ", s.Address, " ", s.Size, " ", s.Login))
 }

@@ -50,7 +50,7 @@ func (l *Limits) settings() []Setting {
 		{"MAX_BAD_RESOLVE", "10", number(&l.MaxBadResolve), "Their messages in four hours (`MaxBadResolve`). Here 0 admits none."},
 		{"RESOLVE_FAIL_NETCLASS", "", text(&l.ResolveFailClass), "The class of clients with no reverse DNS."},
 		{"RESOLVE_FORGED_NETCLASS", "", text(&l.ResolveForgedClass), "The class of clients with forged reverse DNS."},
-		{"DELAY_CHECKS", "NO", yesNo(&l.DelayChecks), "Hold refusals other than `ConnOpen` until MAIL, so that a client may authenticate first."},
+		{"DELAY_CHECKS", "NO", yesNo(&l.DelayChecks), "Hold a `ConnRate` refusal until MAIL, so that a client may authenticate first."},
 		{"CHECK_HISTORY", "NO", yesNo(&l.CheckHistory), "Tighten the limits of unknown clients that hit traps, harvest addresses or send viruses or spam, and list the worst."},
 		{"HISTORY_SPAM_RUN", "5", number(&l.SpamRun), "Spam messages in a row that tighten a client's limits. Four times as many list it. 0 is never."},
 		{"LISTING_TIME", "4h", timeout(&l.ListingTime), "How long a trap or a bad history lists a client."},

@@ -1,11 +1,11 @@
 package daemon
 
 import (
-	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"runtime/debug"
 	"time"
@@ -118,15 +118,23 @@ func loadSeed(ctx context.Context, state store.Store, path string, log *maillog.
 	if path == "" {
 		return nil
 	}
-	data, err := os.ReadFile(path)
+	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
-	loaded := store.Get(fmt.Sprintf("seed:%x", sha256.Sum256(data)))
+	defer file.Close()
+	digest := sha256.New()
+	if _, err := io.Copy(digest, file); err != nil {
+		return err
+	}
+	if _, err := file.Seek(0, io.SeekStart); err != nil {
+		return err
+	}
+	loaded := store.Get(fmt.Sprintf("seed:%x", digest.Sum(nil)))
 	if err := state.Do(ctx, time.Now(), []*store.Op{loaded}); err != nil || loaded.Result.Found {
 		return err
 	}
-	if _, err := store.Import(ctx, state, time.Now(), bytes.NewReader(data)); err != nil {
+	if _, err := store.Import(ctx, state, time.Now(), file); err != nil {
 		return err
 	}
 	log.Notice("state loaded from " + path)

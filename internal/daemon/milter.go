@@ -43,10 +43,6 @@ func (s milterSession) Connect(p milter.Peer) milter.Reply {
 	return milter.Reply(s.Session.Connect(peer).String())
 }
 
-func (s milterSession) Helo(name string) milter.Reply {
-	return milter.Reply(s.Session.Helo(name).String())
-}
-
 func (s milterSession) Mail(m milter.Sender) milter.Reply {
 	return milter.Reply(s.Session.Mail(filter.Sender{Address: m.Address, Login: m.Login, QueueID: m.QueueID, Size: m.Size}).String())
 }

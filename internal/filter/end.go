@@ -64,6 +64,7 @@ func (s *Session) end(queueID string) (milter.Outcome, *verdict.Record) {
 	m.queueID, m.Size, m.Unnamed, s.sentMessage = cmp.Or(queueID, m.queueID), m.body.size, 0, true
 	p := s.begin(verdict.EOM)
 	p.Weight, p.content = cmp.Or(m.lowest, m.weight), &content{size: m.Size}
+	p.checks = make([]verdict.Check, 0, 12)
 	if m.body.size > smallMessage && !m.body.overloaded {
 		// Parsing takes a few times a message's size, so large ones take turns.
 		s.filter.largeScans <- struct{}{}

@@ -132,7 +132,7 @@ func TestBadRecipientsDeferAClientUntilItStops(t *testing.T) {
 	equal(t, s.Rcpt(Recipient{Address: "carl@example.net"}).String(), "451 4.3.2 Too many errors ! Come back later.")
 	for range 7 {
 		r.wait(30 * time.Minute)
-		r.expect("ehlo 451", mail{})
+		r.expect("mail 451", mail{})
 	}
 	r.wait(time.Hour)
 	r.expect("ok", mail{})
@@ -151,7 +151,7 @@ func TestEmptyConnectionsCountUnlessWeRefused(t *testing.T) {
 		s.Rcpt(Recipient{Address: "bob@example.net"})
 		s.Close()
 	}
-	r.expect("ehlo 451 4.3.2 Too many empty connections", mail{})
+	r.expect("mail 451 4.3.2 Too many empty connections", mail{})
 	r.logged("Why=(Empty connections : too high : 192.0.2.1 : 2 [00])")
 }
 

@@ -223,6 +223,9 @@ func (p *phase) apply(st *step, f check.Finding, took time.Duration) {
 }
 
 func (p *phase) note(name string, f check.Finding, took time.Duration) {
+	if p.checks == nil {
+		p.checks = make([]verdict.Check, 0, 4)
+	}
 	p.checks = append(p.checks, verdict.Check{Name: name, Result: f.Result, Evidence: f.Evidence, Source: f.Source, Weight: f.Weight, Took: took})
 }
 

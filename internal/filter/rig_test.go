@@ -138,9 +138,7 @@ func (r *rig) connect(m mail) (*Session, string) {
 	if reply := s.Connect(Peer{IP: netip.MustParseAddr(m.ip), Port: 4000, Name: m.host, PTR: m.host, Resolve: m.resolve}); reply.Refuses() {
 		return s, "connect " + reply.String()
 	}
-	if reply := s.Helo(m.helo); reply.Refuses() {
-		return s, "ehlo " + reply.String()
-	}
+	s.Helo(m.helo)
 	return s, ""
 }
 

@@ -166,20 +166,11 @@ func (s *Session) authenticate(login string) {
 
 // Helo grades the client's name. The verdict on it waits for MAIL, by which
 // time the client may have authenticated.
-func (s *Session) Helo(name string) policydb.Reply {
-	s.client.Helo = name
-	if s.client.Class.Known() {
-		return policydb.Reply{}
+func (s *Session) Helo(name string) {
+	if s.client.Helo = name; !s.client.Class.Known() {
+		flaws := s.rules.grader.Grade(name, s.client.IP)
+		s.client.BadHelo, s.client.ForgedHelo = flaws&helo.Malformed != 0, flaws&helo.Forged != 0
 	}
-	flaws := s.rules.grader.Grade(name, s.client.IP)
-	s.client.BadHelo, s.client.ForgedHelo = flaws&helo.Malformed != 0, flaws&helo.Forged != 0
-	if s.rules.config.DelayChecks || s.door != verdict.Milter || s.client.History == (check.History{}) {
-		return policydb.Reply{}
-	}
-	p := s.begin(verdict.Helo)
-	p.run(s.rules.onHistory)
-	p.settle()
-	return p.answer()
 }
 
 // Unknown hears of an SMTP command that the MTA does not know.

@@ -142,7 +142,7 @@ func (s *Server) catchUp(m *message, r *request, phase verdict.Phase, now time.T
 	}
 	if r.helo != m.helo {
 		m.helo = r.helo
-		m.session.Helo(r.helo) // it refuses only at the milter door
+		m.session.Helo(r.helo)
 	}
 	if phase == verdict.Connect || phase == verdict.Helo {
 		return reply
