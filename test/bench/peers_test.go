@@ -9,9 +9,11 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"os/exec"
 	"os/user"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"chkmail/test/harness"
@@ -51,10 +53,7 @@ func listens(addr string) bool {
 	return err == nil && conn.Close() == nil
 }
 
-func startRspamd(t *testing.T, data split) contender {
-	program, dir := rspamdProgram(t), harness.Dir(t)
-	milter, controller := harness.FreeAddr(t), harness.FreeAddr(t)
-	redis := harness.StartRedis(t, "--unixsocket", dir+"/redis.sock")
+func configureRspamd(t *testing.T, dir, milter, controller string) {
 	config, err := os.ReadFile("testdata/rspamd.conf")
 	must(t, err)
 	filled := strings.NewReplacer("{dir}", dir, "{milter}", milter, "{controller}", controller, "{domains}", writeDomains(t, rspamdDomains, plainLine))
@@ -68,6 +67,10 @@ func startRspamd(t *testing.T, data split) contender {
 	} {
 		must(t, os.WriteFile(filepath.Join(dir, name), []byte(filled.Replace(text)+"\n"), 0o644))
 	}
+}
+
+func rspamdCommand(t *testing.T, dir string) *exec.Cmd {
+	program := rspamdProgram(t)
 	args, share := []string{"--no-fork", "--insecure", "--config", dir + "/rspamd.conf"}, program.Root+"/usr/share/rspamd"
 	for name, folder := range map[string]string{
 		"CONFDIR": program.Root + "/etc/rspamd", "LOCAL_CONFDIR": dir, "DBDIR": dir, "RUNDIR": dir, "LOGDIR": dir,
@@ -75,14 +78,33 @@ func startRspamd(t *testing.T, data split) contender {
 	} {
 		args, program.Env = append(args, "--var="+name+"="+folder), append(program.Env, name+"="+folder)
 	}
-	server := harness.Start(t, program.Command(args...))
-	server.Await(t, func() bool { return listens(controller) && listens(milter) })
-	trainRspamd(t, controller, data.train)
-	if strings.Contains(server.Output(), "failed") {
-		t.Fatalf("rspamd did not load whole:\n%s", server.Output())
+	return program.Command(args...)
+}
+
+func startRspamd(t *testing.T, data split) contender {
+	dir, milter, controller := harness.Dir(t), harness.FreeAddr(t), harness.FreeAddr(t)
+	redis := harness.StartRedis(t, "--unixsocket", dir+"/redis.sock")
+	configureRspamd(t, dir, milter, controller)
+	start := func() *harness.Process {
+		server := harness.Start(t, rspamdCommand(t, dir))
+		server.Await(t, func() bool { return answersPing(controller) })
+		if strings.Contains(server.Output(), "failed") {
+			t.Fatalf("rspamd did not load whole:\n%s", server.Output())
+		}
+		return server
 	}
-	name := versioned(t, "rspamd", program, "--version") + ", lean, with its Redis"
-	return contender{name: name, pid: server.Pid(), helper: redis.Pid(), batch: milterBatch(milter, data.test)}
+	// The first run compiles its tables and learns, and keeps memory for both that later runs do not need.
+	first := start()
+	trainRspamd(t, controller, data.train)
+	must(t, first.Signal(syscall.SIGTERM))
+	first.ExitCode(t)
+	name := versioned(t, "rspamd", rspamdProgram(t), "--version") + ", lean, with its Redis"
+	return contender{name: name, pid: start().Pid(), helper: redis.Pid(), batch: milterBatch(milter, data.test)}
+}
+
+func answersPing(controller string) bool {
+	response, err := http.Get("http://" + controller + "/ping")
+	return err == nil && response.Body.Close() == nil
 }
 
 func trainRspamd(t *testing.T, controller string, lessons corpus) {
