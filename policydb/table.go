@@ -268,6 +268,9 @@ func (t *Table) Lookup(key string) *Entry {
 	if entry := walk(key); entry != nil {
 		return entry
 	}
+	if strings.EqualFold(key, Auth) {
+		return t.Lookup(Local)
+	}
 	return t.Default()
 }
 

@@ -93,7 +93,23 @@ func (r *Request) Settle(refused bool) (writes, refunds []*store.Op) {
 			writes = append(writes, op)
 		}
 	}
+	if writes == nil {
+		return r.writes, refunds
+	}
 	return append(writes, r.writes...), refunds
+}
+
+// Recycle empties the request for another use, keeping its slices. It reports
+// false if lookups that were abandoned may still be reading it.
+func (r *Request) Recycle() bool {
+	if r.lookups.cancel != nil {
+		return false
+	}
+	clear(r.asked)
+	clear(r.writes)
+	clear(r.reserved)
+	*r = Request{asked: r.asked[:0], writes: r.writes[:0], reserved: r.reserved[:0]}
+	return true
 }
 
 // SetDNSDeadline sets the real time at which the phase's lookups are given up.

@@ -55,8 +55,8 @@ const embeddedName = "chkmail.cf"
 
 var usualPlaces = []string{"/etc/chkmail/chkmail.cf", "/etc/mail/jchkmail/j-chkmail.cf"}
 
-// Load reads a configuration. A value that cannot be understood is an error,
-// since guessing could refuse mail.
+// Load reads a configuration. A number, socket or reply that cannot be
+// understood is an error, since guessing could refuse mail.
 func Load(source Source) (*Config, error) {
 	c := &Config{given: map[string]textfile.Line{}}
 	lines, err := c.read(source.Path)
@@ -73,9 +73,7 @@ func Load(source Source) (*Config, error) {
 	var failures []error
 	for _, group := range c.Groups() {
 		for _, setting := range group.Settings {
-			if err := setting.kind.set(c.text(setting)); err != nil {
-				failures = append(failures, c.Errorf(setting.Name, "%w", err))
-			}
+			failures = append(failures, c.apply(setting)...)
 		}
 	}
 	if len(failures) == 0 {
@@ -86,6 +84,20 @@ func Load(source Source) (*Config, error) {
 	}
 	c.resolvePaths()
 	return c, nil
+}
+
+// apply reads a setting into its field, and returns what forbids going on.
+func (c *Config) apply(setting Setting) []error {
+	err := setting.kind.set(c.text(setting))
+	if err == nil {
+		return nil
+	}
+	if !setting.kind.lenient {
+		return []error{c.Errorf(setting.Name, "%w", err)}
+	}
+	c.Faults = append(c.Faults, c.Errorf(setting.Name, "%w; %s applies", err, setting.Default))
+	delete(c.given, setting.Name)
+	return c.apply(setting)
 }
 
 func (c *Config) read(path string) ([]textfile.Line, error) {

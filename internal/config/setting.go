@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"chkmail/internal/socket"
 	"chkmail/internal/textfile"
@@ -67,6 +68,7 @@ type kind struct {
 	set        func(string) error
 	show       func() string // if what is in force is not the text as given
 	mayBeEmpty bool
+	lenient    bool // a bad value only warns, as it did in j-chkmail, and the default applies
 }
 
 func parsed[T any](field *T, syntax string, parse func(string) (T, error)) kind {
@@ -78,6 +80,11 @@ func parsed[T any](field *T, syntax string, parse func(string) (T, error)) kind 
 
 func (k kind) orEmpty() kind {
 	k.mayBeEmpty = true
+	return k
+}
+
+func (k kind) leniently(lenient bool) kind {
+	k.lenient = lenient
 	return k
 }
 
@@ -95,7 +102,7 @@ func yesNo(field *bool) kind {
 			return false, nil
 		}
 		return false, fmt.Errorf("%q is not YES or NO", text)
-	})
+	}).leniently(true)
 }
 
 func oneOf[T ~string](field *T, choices ...T) kind {
@@ -111,7 +118,7 @@ func oneOf[T ~string](field *T, choices ...T) kind {
 			}
 		}
 		return "", fmt.Errorf("%q is not one of %s", text, syntax)
-	})
+	}).leniently(true)
 }
 
 // either is a switch that old files write as one of two words.
@@ -153,7 +160,7 @@ func timeout(field *time.Duration) kind {
 			return 0, fmt.Errorf("%q must be more than zero", text)
 		}
 		return d, err
-	})
+	}).leniently(true)
 }
 
 func text(field *string) kind {
@@ -227,10 +234,6 @@ func handling(field *Handling) kind { return oneOf(field, OK, Reject, Tempfail) 
 // words is a list whose items may hold the bars and commas of a pattern.
 func words(field *[]string) kind {
 	return parsed(field, "list", func(text string) ([]string, error) {
-		items := strings.Fields(text)
-		for i, item := range items {
-			items[i] = strings.TrimSuffix(item, ",")
-		}
-		return items, nil
+		return strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == ',' && !strings.Contains(text, "{") }), nil
 	}).orEmpty()
 }

@@ -111,7 +111,7 @@ func (a *Attachments) settings() []Setting {
 		{"SCANNER_SOCK", "inet:2002@localhost", address(&a.ScannerSocket), "Where clamd listens."},
 		{"SCANNER_PROTOCOL", "CLAMAV", oneOf(&a.scannerProtocol, "CLAMAV", "INTERNAL"), "Only CLAMAV can be used with a `SCANNER_ACTION`."},
 		{"SCANNER_TIMEOUT", "15s", timeout(&a.ScannerTimeout), "How long a scan may take."},
-		{"SCANNER_REJECT_ON_ERROR", "NO", yesNo(&a.ScannerDefers), "Defer mail that could not be scanned, where NO passes it."},
+		{"SCANNER_REJECT_ON_ERROR", "NO", yesNo(&a.ScannerDefers), "Defer mail that could not be scanned, where NO passes it. Mail too large to scan passes either way."},
 		{"SCANNER_SAVE", "YES", yesNo(&a.VirusSave), "Keep a copy of infected mail in the quarantine."},
 		{"NOTIFY_SENDER", "NO", yesNo(&a.NotifySender), "NOTIFY also writes to the sender, who may be forged."},
 		{"NOTIFY_RCPT", "YES", yesNo(&a.NotifyRecipient), "NOTIFY writes to the recipients."},
@@ -127,7 +127,7 @@ func (a *Attachments) settings() []Setting {
 }
 
 func action(field *attachment.Action) kind {
-	return parsed(field, "OK, REJECT, DISCARD, NOTIFY, X-HEADER", attachment.ParseAction)
+	return parsed(field, "OK, REJECT, DISCARD, NOTIFY, X-HEADER", attachment.ParseAction).leniently(true)
 }
 
 // Reporting holds the settings of the headers that we add, and of the history of verdicts.

@@ -44,13 +44,13 @@ func (d *Daemon) settings() []Setting {
 		{"HTTP_HOSTS", "", list(&d.HTTPHosts), "Host names under which the console may be reached, such as that of a reverse proxy."},
 		{"SOCKET_MODE", "0660", fileMode(&d.SocketMode), "Mode of the unix sockets above."},
 		{"SOCKET_GROUP", "", text(&d.SocketGroup), "Group of the unix sockets above, such as `postfix`."},
-		{"SM_TIMEOUT", "600s", duration(&d.IdleTimeout), "A milter or policy connection that is idle for this long is closed; 0 is never."},
+		{"SM_TIMEOUT", "600s", duration(&d.IdleTimeout), "A milter or policy connection that is idle for this long is closed; 0 is never. It must outlast the slowest upload of a message."},
 		{"MAX_OPEN_CONNECTIONS", "500", number(&d.MaxConnections), "Milter connections at once; further clients get 421. 0 is no limit."},
 		{"MAX_BUFFERED_BYTES", "256M", number(&d.MaxBufferedBytes), "Bytes of mail held at once over all connections; past it, messages are deferred."},
 		{"MAX_SCAN_SIZE", "64M", number(&d.MaxScanSize), "Bytes of one message that are held and parsed, at most half of the above. The rest is searched for links as text."},
 		{"USER", "", text(&d.User), "If set, a daemon started as root becomes this user."},
 		{"GROUP", "", text(&d.Group), "The group that goes with `USER`; by default that user's own."},
-		{"DRY_RUN", "NO", yesNo(&d.DryRun), "Log every verdict, but refuse, delay, hold and replace nothing."},
+		{"DRY_RUN", "NO", yesNo(&d.DryRun).leniently(false), "Log every verdict, but refuse, delay, hold and replace nothing."},
 		{"DRY_RUN_CHECKS", "", list(&d.DryRunChecks), "The same for these checks only, named as `explain` shows them."},
 		{"STORE", "leveldb", storeURL(&d.Store), "Where counters, greylisting, listings and Bayes are kept."},
 		{"STORE_PREFIX", "chkmail:", text(&d.StorePrefix), "Begins every key in Redis, so that fleets can share a server."},
@@ -107,5 +107,5 @@ func level(field *int, highest int) kind {
 		}
 		return nil
 	}
-	return k
+	return k.leniently(true)
 }

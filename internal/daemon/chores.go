@@ -66,23 +66,26 @@ func (d *daemon) startChores() {
 
 // repeat logs a failure when it begins, and not again while it lasts.
 func (d *daemon) repeat(ctx context.Context, c chore) {
-	failing := false
+	const glance = 5 * time.Second // at the interval, which a reload may change
+	failing, last := false, time.Now()
 	for due := c.first; ctx.Err() == nil; {
 		if due {
 			err := attempt(ctx, c.do)
 			if !failing && !errors.Is(err, store.ErrUnavailable) && ctx.Err() == nil { // the store reports its own outages
 				d.report(c.name, err)
 			}
-			failing = err != nil
+			failing, last = err != nil, time.Now()
 		}
-		wait := c.every()
-		if due = wait > 0; !due {
-			wait = time.Minute
+		every, wait := c.every(), glance
+		if every > 0 {
+			wait = min(wait, every-time.Since(last))
 		}
 		select {
 		case <-ctx.Done():
 		case <-c.wake:
+			due = true
 		case <-time.After(wait):
+			due = every > 0 && time.Since(last) >= every
 		}
 	}
 }

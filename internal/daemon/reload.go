@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -38,6 +39,13 @@ func (d *daemon) Reload() error {
 func (d *daemon) reloadTables() {
 	d.reloading.Lock()
 	defer d.reloading.Unlock()
+	for _, path := range d.filter.Rules().Files {
+		// Nobody asked for this reload, and the file may be half-way through being replaced.
+		if _, err := os.Stat(path); err != nil {
+			d.report("the old tables stay", err)
+			return
+		}
+	}
 	d.report("the old tables stay", d.apply(d.filter.Rules().Config().Refreshed()))
 }
 
@@ -48,6 +56,11 @@ func (d *daemon) apply(c *config.Config) error {
 	}
 	if faults := newFaults(d.filter.Rules(), rules); len(faults) > 0 {
 		return errors.Join(faults...)
+	}
+	for _, path := range d.filter.Rules().Files {
+		if !slices.Contains(rules.Files, path) {
+			d.log.Warn(path + " is no longer read")
+		}
 	}
 	d.filter.SetRules(rules)
 	limitMemory(c)
@@ -63,7 +76,8 @@ var lineNumber = regexp.MustCompile(`:\d+: `)
 // table would otherwise replace a whole one. An unknown option only warns.
 func newFaults(running, next *filter.Rules) (faults []error) {
 	known := map[string]bool{}
-	for _, fault := range slices.Concat(running.Faults, next.Config().Faults) {
+	unknownOptions := slices.DeleteFunc(slices.Clone(next.Config().Faults), func(err error) bool { return errors.As(err, new(config.SettingError)) })
+	for _, fault := range slices.Concat(running.Faults, unknownOptions) {
 		known[lineNumber.ReplaceAllString(fault.Error(), ": ")] = true
 	}
 	for _, fault := range next.Faults {

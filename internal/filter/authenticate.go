@@ -20,6 +20,7 @@ func (p *phase) authenticateMessage() {
 		if s.mail.body.truncated {
 			return check.Skipped("larger than MAX_SCAN_SIZE, so no signature can be verified")
 		}
+		defer p.waiting()()
 		ctx, cancel := context.WithDeadline(context.Background(), p.dnsDeadline())
 		defer cancel()
 		result := s.rules.verifier.Verify(ctx, mailauth.Input{

@@ -26,12 +26,12 @@ var smallBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // body collects a message as the client sent it, within the daemon's budget of bytes.
 type body struct {
-	start      *[]byte  // the first smallMessage bytes
-	chunks     [][]byte // the bytes after those; growing one slice would copy them again and again
-	charged    int64
-	size       int64
-	headerSize int64 // set once the header has ended
-	overloaded bool  // the budget ran out, and the text was let go
+	start         *[]byte  // the first smallMessage bytes
+	chunks        [][]byte // the bytes after those; growing one slice would copy them again and again
+	used, charged int64
+	size          int64
+	headerSize    int64 // set once the header has ended
+	overloaded    bool  // the budget ran out, and the text was let go
 
 	fields    []field // the header fields that we may read or change
 	rest      []byte  // past MAX_SCAN_SIZE, not yet searched
@@ -88,8 +88,6 @@ func (s *Session) take(data []byte) {
 		if b.rest = append(b.rest, data...); len(b.rest) > restChunk {
 			s.searchRest()
 		}
-	case b.size <= smallMessage && len(*b.start)+len(data) <= int(b.charged):
-		*b.start = append(*b.start, data...)
 	case !b.charge(s, len(data)):
 	case b.size <= smallMessage:
 		*b.start = append(*b.start, data...)
@@ -102,12 +100,12 @@ func (s *Session) take(data []byte) {
 // may not use its last quarter, so that they cannot starve the many small ones.
 func (b *body) charge(s *Session, size int) bool {
 	const page = 4 << 10
-	budget, amount := s.rules.config.MaxBufferedBytes, int64(max(size, page))
-	if b.size > smallMessage {
-		budget, amount = budget-budget/4, int64(size)
+	if b.used += int64(size); b.overloaded || b.used <= b.charged {
+		return !b.overloaded
 	}
-	if b.overloaded {
-		return false
+	budget, amount := s.rules.config.MaxBufferedBytes, max(b.used-b.charged, page)
+	if b.used > smallMessage {
+		budget -= budget / 4
 	}
 	if b.charged += amount; s.filter.buffered.Add(amount) > budget {
 		s.filter.buffered.Add(-b.charged)

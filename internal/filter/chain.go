@@ -121,7 +121,9 @@ func (b *builder) blockSteps(table string) []step {
 func (b *builder) heloSteps(string) []step {
 	c := b.config
 	flaws, err := helo.ParseFlaws(c.BadHeloChecks)
-	b.need("BADEHLO_CHECKS", err)
+	if err != nil {
+		b.fault(c.Errorf("BADEHLO_CHECKS", "%w; no name is rejected", err))
+	}
 	forbidden := helo.Forbidden{Names: b.Policy.Table("BadHelo"), Reply: c.BlockReply, ListingTime: c.HeloListing, ListNetwork: c.ListNetwork}
 	variety := helo.Variety{Most: c.MaxHeloNames, Memory: c.HeloNamesTime, ListingTime: c.HeloNamesListing, Reply: c.ListingReply}
 	return slices.Concat(

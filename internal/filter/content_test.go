@@ -28,7 +28,7 @@ func TestScoresLeadToStatusAndRejection(t *testing.T) {
 	equal(t, res.header("X-Verdict"), "Ham")
 	equal(t, res.header(headerScore), "MSGID : 69A6CD40.000 on mx.example.net : j-chkmail score : . : R=. U=. O=. B=0.000 -> S=0.000")
 	equal(t, res.header(headerEnvelope), "69A6CD40.000 from mail.example.org/mail.example.org/192.0.2.1/mail.example.org/<ann@example.org>")
-	equal(t, res.header(headerMiltered), "at mx.example.net with ID 69A6CD40.000 by chkmail !")
+	equal(t, res.header(headerMiltered), "at mx.example.net with ID 69A6CD40.000 by Joe's j-chkmail !")
 
 	res = r.expect("ok", mail{text: plain + "http://a.bad.example/ http://b.bad.example/"})
 	equal(t, res.header("X-Verdict"), "Spam HI")
@@ -70,6 +70,8 @@ func TestScanAgreesWithTheMilterAndChangesNothing(t *testing.T) {
 	}
 	r.Store, origin.Recipients = counted, []string{"trap@example.net"}
 	equal(t, r.Scan([]byte(withFile("a.exe")), origin).Why, "Recipient Check : SpamTrap")
+	origin.Recipients = append(origin.Recipients, "bob@example.net")
+	equal(t, r.Scan([]byte(plain), origin).Action, "accept")
 	equal(t, len(r.kept()), 1) // the milter's
 	r.expect("ok", mail{})
 }
@@ -91,7 +93,7 @@ func TestTraceHeadersHoldNoLineEndFromTheClient(t *testing.T) {
 	res := r.expect("ok", mail{helo: "a\r\nX-Evil: 1", login: "ann\nb"})
 	equal(t, res.header(headerAuth), "USER-ID ann_b")
 	equal(t, strings.Split(res.header(headerEnvelope), "/")[3], "a__X-Evil:_1")
-	equal(t, strings.HasSuffix(res.header(headerMiltered), "by chkmail (https://example.net/filter)!"), true)
+	equal(t, strings.HasSuffix(res.header(headerMiltered), "by Joe's j-chkmail (https://example.net/filter)!"), true)
 }
 
 func TestSubjectTags(t *testing.T) {

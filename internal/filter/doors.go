@@ -118,6 +118,7 @@ func (s *Session) Accepted(recipient string) bool {
 // Passed ends a request that met no objection, and returns a header to prepend, or "".
 func (s *Session) Passed(phase verdict.Phase, recipient string) (header string) {
 	p := s.begin(phase)
+	defer p.end()
 	p.recipient = recipient
 	m := s.mail
 	if m != nil {
@@ -154,6 +155,7 @@ func (m *transaction) handOver(name string) bool {
 func (s *Session) EndEnvelope(size int64, queueID string) policydb.Reply {
 	s.mail.Size, s.mail.queueID = size, queueID
 	p := s.begin(verdict.EOM)
+	defer p.end()
 	p.run(s.rules.atEnd)
 	if p.decision.reply.Refuses() && !s.rules.config.DryRun {
 		p.Write(s.mail.Held...)

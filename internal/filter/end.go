@@ -63,9 +63,9 @@ func (s *Session) end(queueID string) (milter.Outcome, *verdict.Record) {
 	m := s.mail
 	m.queueID, m.Size, m.Unnamed, s.sentMessage = cmp.Or(queueID, m.queueID), m.body.size, 0, true
 	p := s.begin(verdict.EOM)
+	defer p.end()
 	p.Weight, p.content = cmp.Or(m.lowest, m.weight), &content{size: m.Size}
-	p.checks = make([]verdict.Check, 0, 12)
-	if m.body.size > smallMessage && !m.body.overloaded {
+	if p.large = m.body.size > smallMessage && !m.body.overloaded; p.large {
 		// Parsing takes a few times a message's size, so large ones take turns.
 		s.filter.largeScans <- struct{}{}
 		defer func() { <-s.filter.largeScans }()
@@ -95,6 +95,15 @@ func (s *Session) end(queueID string) (milter.Outcome, *verdict.Record) {
 	return outcome, record
 }
 
+// waiting lets another large message have its turn while this one waits for DNS or clamd.
+func (p *phase) waiting() (done func()) {
+	if !p.large {
+		return func() {}
+	}
+	<-p.session.filter.largeScans
+	return func() { p.session.filter.largeScans <- struct{}{} }
+}
+
 // judgeMessage runs the checks after DATA until one decides.
 func (p *phase) judgeMessage() {
 	s, b := p.session, &p.session.mail.body
@@ -109,7 +118,9 @@ func (p *phase) judgeMessage() {
 		p.content.why = "Released from quarantine"
 		return
 	}
-	p.run(s.rules.atEnd)
+	if p.refuseForTrap(); !p.stopped { // not every MTA tells of DATA
+		p.run(s.rules.atEnd)
+	}
 	if p.content.message == nil {
 		return
 	}

@@ -2,7 +2,6 @@ package filter
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -46,6 +45,7 @@ type transaction struct {
 	checks    []verdict.Check
 	chain     []step // the envelope checks that are left for RCPT
 	local     bool   // from this host, and so spared the envelope checks
+	heardData bool
 	allowed   bool
 	weight    float64 // from the checks at MAIL
 	details   []string
@@ -86,10 +86,11 @@ func (s *Session) Mail(sender Sender) policydb.Reply {
 	s.mail = m
 
 	p := s.begin(verdict.Mail)
+	defer p.end()
 	steps := s.rules.atMail
 	m.local = s.isLocalhost() && sender.Login == "" && !s.rules.config.ForceLocal
 	switch {
-	case !s.client.IP.IsValid():
+	case !s.client.IP.IsValid(), m.local && s.isSubmission():
 		steps = nil
 	case m.local:
 		m.chain = s.rules.atRcpt
@@ -98,37 +99,24 @@ func (s *Session) Mail(sender Sender) policydb.Reply {
 	default:
 		steps, m.chain = s.rules.atMailWithEarly, s.rules.atRcptWithLate
 	}
-	if s.refuseConnection(p); !p.stopped {
+	if s.held.made() && s.door != verdict.Scan && sender.Login == "" {
+		p.decision, p.decision.phase = s.held, p.Phase
+	} else {
 		p.run(steps)
 	}
 	s.afterChain(p)
 	m.Held = p.settle()
 	reply := p.answer()
-	m.checks, m.allowed, m.weight, m.details, m.headers = p.checks, p.allowed, p.Weight, p.details, p.headers
+	m.checks, m.allowed, m.weight, m.details, m.headers = slices.Clone(p.checks), p.allowed, p.Weight, p.details, p.headers
 	if reply.Refuses() {
 		s.mail = nil
 	}
 	return reply
 }
 
-// refuseConnection applies what earlier phases hold against a client that has not authenticated since.
-func (s *Session) refuseConnection(p *phase) {
-	const text = "Messages per connection limit reached"
-	switch {
-	case s.door == verdict.Scan, s.client.Login != "":
-	case s.held.made():
-		s.held.phase = p.Phase
-		p.decision, p.stopped = s.held, true
-	case s.taint != "" && s.client.Stranger():
-		why := fmt.Sprintf("%s : %s [%s]", text, s.taint, s.client.Class)
-		p.conclude(refusal("one-message", p.Phase, limits.Deferral(text), why))
-	}
-}
-
 func (s *Session) afterChain(p *phase) {
 	// A domain that DNS failed to find is not the client's fault.
 	if d := p.decision; d.by == nameBadMX && !d.reply.Temporary() {
-		s.taint = "bad MX"
 		s.rules.memory.Record(&p.Request, behaviour.BadMX)
 	}
 }
@@ -139,6 +127,7 @@ func (s *Session) Rcpt(recipient Recipient) policydb.Reply {
 	m.attempts++
 	m.queueID, m.Unnamed = cmp.Or(recipient.QueueID, m.queueID), recipient.Unnamed
 	p := s.begin(verdict.Rcpt)
+	defer p.end()
 	p.Recipient, p.recipient, p.allowed = normal(recipient.Address), recipient.Address, m.allowed
 	if recipient.RefusedWith != "" {
 		s.refusedByMTA(p, recipient.RefusedWith)
@@ -147,9 +136,6 @@ func (s *Session) Rcpt(recipient Recipient) policydb.Reply {
 	s.namedRcpt = true
 	if s.splitRecipients(p); !p.stopped {
 		p.run(m.chain)
-	}
-	if m.TrapRecipients > 0 && !s.rules.config.TrapCollect && !s.rules.rehearses(nameTrap) {
-		s.taint = "spamtraps"
 	}
 	s.afterChain(p)
 	s.shareWeight(p)
@@ -183,7 +169,8 @@ func (m *transaction) accept(p *phase) {
 // refusedByMTA counts an unknown user against the client. The MTA's other
 // refusals include our own at the policy door, which must not feed a penalty.
 func (s *Session) refusedByMTA(p *phase, status string) {
-	if !strings.HasPrefix(status, "5.1.") {
+	// X.1.1 to X.1.6 are about the recipient; X.1.7 and X.1.8 are about the sender.
+	if len(status) != 5 || status[1:4] != ".1." || status[4] > '6' {
 		s.refused = true
 		return
 	}
@@ -220,21 +207,31 @@ func (s *Session) WantsData() bool { return s.rules.config.TrapResult != config.
 // Data is the last phase before the message itself.
 func (s *Session) Data() policydb.Reply {
 	p := s.begin(verdict.Data)
-	if result := s.rules.config.TrapResult; s.mail.TrapRecipients > 0 && result != config.OK && !s.rules.config.TrapCollect {
-		const text = "Message to spamtrap"
-		reply := policydb.Reply{Code: 550, DSN: "5.7.1", Text: text}
-		if result == config.Tempfail {
-			reply = limits.Deferral(text)
-		}
-		p.conclude(refusal(nameTrap, p.Phase, reply, text))
+	defer p.end()
+	p.refuseForTrap()
+	reply := p.answer()
+	s.mail.heardData = true
+	return reply
+}
+
+func (p *phase) refuseForTrap() {
+	const text = "Message to spamtrap"
+	c, m := p.session.rules.config, p.session.mail
+	if m.TrapRecipients == 0 || m.heardData || c.TrapResult == config.OK || c.TrapCollect {
+		return
 	}
-	return p.answer()
+	reply := policydb.Reply{Code: 550, DSN: "5.7.1", Text: text}
+	if c.TrapResult == config.Tempfail {
+		reply = limits.Deferral(text)
+	}
+	p.conclude(refusal(nameTrap, p.Phase, reply, text))
 }
 
 // Abort ends a message that will not be delivered, and gives back what it took of any quota.
 func (s *Session) Abort() {
 	if s.mail != nil {
 		p := s.begin(verdict.Mail)
+		defer p.end()
 		s.dropMail(p)
 		p.settle()
 	}

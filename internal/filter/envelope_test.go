@@ -59,13 +59,13 @@ func TestTrapsListTheirSendersForATime(t *testing.T) {
 	r.expect("ok", mail{ip: "10.0.0.1", to: "trap@example.net"})
 	s, _ := r.connect(mail{})
 	equal(t, transact(s, mail{to: `"Trap"@example.net bob@example.net`}).heard, "rcpt 550 5.7.1 Access denied; ok")
-	equal(t, transact(s, mail{}).heard, "mail 451 4.3.2 Messages per connection limit reached")
+	equal(t, transact(s, mail{}).heard, "mail 451 4.7.1 Temporarily blocked because of recent abuse")
 	r.expect("ok", mail{ip: "192.0.2.2"})
 	r.wait(4*time.Hour - time.Minute)
 	r.expect("mail 451 4.7.1", mail{})
 	r.wait(2 * time.Minute)
 	r.expect("ok", mail{})
-	r.logged("Why=(Recipient Check : SpamTrap)", "limit reached : spamtraps [UNKNOWN])", "Why=(Blacklisted : 192.0.2.1 : mail to the trap trap@example.net)")
+	r.logged("Why=(Recipient Check : SpamTrap)", "Why=(Blacklisted : 192.0.2.1 : mail to the trap trap@example.net)")
 
 	r = newRig(t, "LISTING_NETWORK YES;;SPAMTRAP_RESULT TEMPFAIL;;SPAMTRAP_REPLY 550:5.1.1:Who?;;LISTING_REPLY 554:5.7.1:Go away", policy)
 	r.expect("rcpt 550 5.1.1 Who?; data 451 4.3.2 Message to spamtrap", mail{to: "any@honey.example bob@example.net"})
@@ -178,6 +178,10 @@ func TestQuotas(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAMessageLargerThanAWholePeriodIsRejectedNotDeferredForEver(t *testing.T) {
+	newRig(t, "", "QuotaFrom:DEFAULT bytes=100/1h").expect("eom 552", mail{})
 }
 
 func TestQuotaPeriodsRepliesAndOffenders(t *testing.T) {

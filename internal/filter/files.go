@@ -29,7 +29,6 @@ type danger struct {
 	kind   quarantine.Kind
 	save   bool
 	why    string
-	taint  string
 	facts  notice
 }
 
@@ -48,7 +47,7 @@ func (p *phase) checkAttachments() check.Finding {
 	result := p.session.rules.xfiles.Check(p.content.message, c.XFiles)
 	if worst := result.Worst; worst.Action != attachment.OK {
 		p.meet(danger{
-			by: nameXFiles, action: worst.Action, kind: quarantine.XFile, save: c.XFileSave, why: "*** XFILES", taint: "XFiles",
+			by: nameXFiles, action: worst.Action, kind: quarantine.XFile, save: c.XFileSave, why: "*** XFILES",
 			facts: notice{Why: "*** A suspicious file (executable code) was found in the message !", Files: result.Files},
 		})
 		return check.Finding{Result: verdict.Hit, Evidence: strings.Join(append([]string{worst.Reason}, result.Unread...), "; "), Source: worst.Source}
@@ -61,11 +60,16 @@ func (p *phase) checkAttachments() check.Finding {
 	return check.Passed("")
 }
 
+func (p *phase) scanForViruses() virus.Result {
+	defer p.waiting()()
+	return p.session.rules.Scanner().Scan(context.Background(), p.content.message.Raw)
+}
+
 func (p *phase) checkViruses() check.Finding {
 	s, c := p.session, p.session.rules.config
-	result := s.rules.Scanner().Scan(context.Background(), p.content.message.Raw)
+	result := p.scanForViruses()
 	if result.Status == virus.Clean && s.mail.body.truncated {
-		result = virus.Result{Reason: "only the first MAX_SCAN_SIZE bytes were held"}
+		result = virus.Result{Reason: "only the first MAX_SCAN_SIZE bytes were held", TooLarge: true}
 	}
 	switch result.Status {
 	case virus.Clean:
@@ -74,14 +78,14 @@ func (p *phase) checkViruses() check.Finding {
 		text := "*** A virus was detected in your message : " + result.Name
 		s.rules.memory.Record(&p.Request, behaviour.Virus)
 		p.meet(danger{
-			by: nameVirus, action: c.VirusAction, kind: quarantine.Virus, save: c.VirusSave, why: text, taint: "Virus",
+			by: nameVirus, action: c.VirusAction, kind: quarantine.Virus, save: c.VirusSave, why: text,
 			facts: notice{Why: text, Virus: result.Name},
 		})
 		return check.Finding{Result: verdict.Hit, Evidence: result.Name}
 	}
 	finding := check.Skipped("not scanned: " + result.Reason)
 	s.log(maillog.Listing, p.Now, "VIRUS "+finding.Evidence)
-	if c.ScannerDefers {
+	if c.ScannerDefers && !result.TooLarge { // which no retry would mend
 		finding.Reply, finding.Why = policydb.Reply{Code: 450, DSN: "4.6.0", Text: systemError.Text}, "External Scanner Error"
 	}
 	return finding
@@ -99,9 +103,6 @@ func (p *phase) meet(d danger) {
 	}
 	if p.Rehearsal {
 		return
-	}
-	if p.stopped {
-		s.taint = d.taint
 	}
 	s.log(maillog.Listing, p.Now, d.why+" : action "+d.action.String())
 	p.content.why = d.why

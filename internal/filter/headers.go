@@ -120,9 +120,9 @@ func (p *phase) addHeaders(o *milter.Outcome) {
 		o.Insert = append(o.Insert, milter.Header{Name: headerAuthResults, Value: c.authResults})
 	}
 	if settings.Presence {
-		filter := "chkmail !"
+		filter := "Joe's j-chkmail !"
 		if settings.FilterURL != "" {
-			filter = "chkmail (" + settings.FilterURL + ")!"
+			filter = "Joe's j-chkmail (" + settings.FilterURL + ")!"
 		}
 		add(headerMiltered, "at "+s.hostname()+" with ID "+s.id+" by "+filter)
 		if s.client.Login != "" {

@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
 
 	"chkmail/internal/check"
 	"chkmail/internal/store"
+	"chkmail/internal/verdict"
 )
 
 func TestConnRateSlidesAndRetriesDoNotProlongIt(t *testing.T) {
@@ -107,6 +109,14 @@ func TestMessageAndRecipientLimits(t *testing.T) {
 			r.expect("ok", c.first)
 		})
 	}
+}
+
+func TestTheSendmailCommandIsNeverDeferred(t *testing.T) {
+	r := newRig(t, "CHECK_RCPT_RATE YES;;MAX_RCPT_RATE 1", "")
+	s := r.Open(verdict.Milter)
+	s.Connect(Peer{IP: netip.MustParseAddr("127.0.0.1")})
+	equal(t, transact(s, mail{to: "a@example.net b@example.net"}).heard, "ok")
+	r.expect("rcpt 451", mail{ip: "127.0.0.1", to: "a@example.net b@example.net"})
 }
 
 func TestLimitsOfOneConnection(t *testing.T) {

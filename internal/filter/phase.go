@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"chkmail/internal/check"
@@ -31,6 +32,7 @@ type phase struct {
 	dnsUntil time.Time
 	decision decision
 	content  *content // at the end of a message
+	large    bool     // it holds one of the turns for large messages
 }
 
 // decision is a reason not to deliver mail as it came. The zero decision is none.
@@ -38,6 +40,7 @@ type decision struct {
 	action     verdict.Action
 	reply      policydb.Reply
 	why, by    string
+	source     string
 	phase      verdict.Phase
 	needsWrite bool
 }
@@ -52,8 +55,23 @@ func refusal(by string, phase verdict.Phase, reply policydb.Reply, why string) d
 	return decision{action: action, reply: reply, why: why, by: by, phase: phase}
 }
 
+// phases are reused, with their slices: a greylist request alone has three.
+var phases = sync.Pool{New: func() any { return new(phase) }}
+
+// end gives the phase back. Nothing may keep it, or its checks, from then on.
+func (p *phase) end() {
+	if !p.Recycle() {
+		return
+	}
+	clear(p.checks)
+	*p = phase{Request: p.Request, checks: p.checks[:0]}
+	phases.Put(p)
+}
+
 func (s *Session) begin(name verdict.Phase) *phase {
-	p := &phase{session: s, dnsUntil: s.dnsUntil, Request: check.Request{Now: s.filter.Now(), Phase: name, Client: &s.client}}
+	p := phases.Get().(*phase)
+	p.session, p.dnsUntil = s, s.dnsUntil
+	p.Now, p.Phase, p.Client = s.filter.Now(), name, &s.client
 	if s.mail != nil {
 		p.Mail, p.Weight = &s.mail.Mail, s.mail.weight
 	}
@@ -73,10 +91,10 @@ func (p *phase) run(steps []step) {
 	if len(steps) == 0 {
 		return
 	}
-	p.SetDNSDeadline(p.dnsDeadline())
 	var room [16]started
 	running := room[:0]
 	clock := time.Now()
+	p.SetDNSDeadline(cmp.Or(p.dnsUntil, clock.Add(p.session.rules.config.DNSTimeout)))
 	lap := func() time.Duration {
 		took := time.Since(clock)
 		clock = clock.Add(took)
@@ -215,7 +233,7 @@ func (p *phase) apply(st *step, f check.Finding, took time.Duration) {
 			f.Reply.Text = s.rules.config.DefaultRejectMessage
 		}
 		d := refusal(st.name, p.Phase, f.Reply, f.Why)
-		d.needsWrite = f.NeedsWrite
+		d.needsWrite, d.source = f.NeedsWrite, f.Source
 		p.conclude(d)
 	case f.Allow:
 		p.allowed, p.stopped = true, !st.isAllowList
@@ -223,9 +241,6 @@ func (p *phase) apply(st *step, f check.Finding, took time.Duration) {
 }
 
 func (p *phase) note(name string, f check.Finding, took time.Duration) {
-	if p.checks == nil {
-		p.checks = make([]verdict.Check, 0, 4)
-	}
 	p.checks = append(p.checks, verdict.Check{Name: name, Result: f.Result, Evidence: f.Evidence, Source: f.Source, Weight: f.Weight, Took: took})
 }
 
@@ -293,6 +308,10 @@ func (p *phase) answer() policydb.Reply {
 	case !d.made():
 		return policydb.Reply{}
 	case s.door == verdict.Scan: // the content is still scored, for the admin to see
+		if p.Phase == verdict.Rcpt {
+			s.refusedRcpt = d
+			return d.reply
+		}
 		if !s.held.made() {
 			s.held = d
 		}

@@ -35,11 +35,16 @@ func (f *Filter) Scan(raw []byte, origin Origin) *verdict.Record {
 	header, text := splitMessage(raw)
 	s.Mail(Sender{Address: unbracketed(cmp.Or(origin.Sender, senderOf(header))), Size: int64(len(raw))})
 	for _, recipient := range origin.Recipients {
-		s.Rcpt(Recipient{Address: unbracketed(recipient)})
+		if reply := s.Rcpt(Recipient{Address: unbracketed(recipient)}); reply.Refuses() {
+			s.mail.checks = append(s.mail.checks, s.refusedRcpt.asCheck(recipient))
+		}
 	}
 	if len(origin.Recipients) == 0 && origin.IP.IsValid() {
 		s.Rcpt(Recipient{})
 		s.mail.recipients, s.mail.Recipients = nil, nil
+	}
+	if len(s.mail.recipients) == 0 && !s.held.made() {
+		s.held = s.refusedRcpt
 	}
 	s.Data()
 	s.takeLines(header)
@@ -94,3 +99,8 @@ func senderOf(header []byte) string {
 }
 
 func unbracketed(address string) string { return strings.Trim(address, "<>") }
+
+// asCheck keeps the refusal of one recipient in the record of the whole message.
+func (d decision) asCheck(recipient string) verdict.Check {
+	return verdict.Check{Name: d.by, Result: verdict.Hit, Evidence: recipient + " is refused: " + d.why, Source: d.source}
+}

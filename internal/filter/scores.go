@@ -23,7 +23,6 @@ import (
 const (
 	nameContent = "content"
 	statusHigh  = "Spam HI"
-	statusHam   = "Ham"
 )
 
 func (r *Rules) scores() bool {
@@ -130,6 +129,7 @@ func (p *phase) scoreDNSLists() check.Finding {
 	if len(hosts) == 0 || p.linksSuffice() {
 		return check.Passed("")
 	}
+	defer p.waiting()()
 	ctx, cancel := context.WithDeadline(context.Background(), p.dnsDeadline())
 	defer cancel()
 	result := s.rules.urlLists.Lookup(ctx, hosts)
@@ -213,7 +213,7 @@ func (p *phase) actOnScores() {
 	case settings.UnsureIf.Holds(scores):
 		c.status = "Unsure"
 	case settings.HamIf.Holds(scores):
-		c.status = statusHam
+		c.status = "Ham"
 	}
 	switch {
 	case holds(settings.QuarantineIf, "XSTATUS_QUARANTINE_CONDITION"):
@@ -224,7 +224,7 @@ func (p *phase) actOnScores() {
 	}
 	if c.status == statusHigh || p.stopped {
 		s.rules.memory.Record(&p.Request, behaviour.Spam)
-	} else if c.status == statusHam {
+	} else {
 		s.rules.memory.RecordClean(&p.Request)
 	}
 }

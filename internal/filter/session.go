@@ -43,9 +43,10 @@ type Session struct {
 	client check.Client
 	class  policydb.Class // before AUTH
 
-	checks []verdict.Check // those about the connection
-	held   decision        // a refusal that waits for a later phase
-	mail   *transaction
+	checks      []verdict.Check // those about the connection
+	refusedRcpt decision        // of saved mail: it is the verdict only if no recipient is left
+	held        decision        // a refusal that waits for a later phase
+	mail        *transaction
 
 	leases      []*store.Op // each gives back a place that the connection holds
 	milterRuns  []string    // at the policy door: the checks that a milter makes on the same connection
@@ -55,7 +56,6 @@ type Session struct {
 	lastEventBy string      // at the policy door: the check behind the last event
 	dnsUntil    time.Time   // at the policy door: one deadline for all phases of a request
 	request     uint64      // at the policy door: the request's number
-	taint       string      // why the connection may carry no further message
 	unknown     int
 	namedRcpt   bool
 	sentMessage bool
@@ -73,6 +73,7 @@ func (f *Filter) Open(door verdict.Door) *Session {
 // Connect is the first phase.
 func (s *Session) Connect(peer Peer) policydb.Reply {
 	p := s.begin(verdict.Connect)
+	defer p.end()
 	s.peer = peer
 	if s.door != verdict.Scan {
 		s.id = s.filter.ids.next(p.Now)
@@ -90,10 +91,15 @@ func (s *Session) Connect(peer Peer) policydb.Reply {
 		reply := policydb.Reply{Code: 421, DSN: "4.5.1", Text: "I'm too busy. Try again later !"}
 		p.conclude(refusal("overload", p.Phase, reply, "Simultaneous open connections too high"))
 	}
+	if s.door == verdict.Scan && !peer.IP.IsValid() {
+		p.note("envelope", check.Skipped("no client address was given"), 0)
+	}
 	if peer.IP.IsValid() && !p.stopped {
 		s.classify(p)
 		s.authenticate(peer.Login)
-		p.run(s.rules.atConnect)
+		if !s.isSubmission() {
+			p.run(s.rules.atConnect)
+		}
 	}
 	s.leases = append(s.leases, p.settle()...)
 	s.filter.leases.hold(s)
@@ -157,6 +163,12 @@ func (s *Session) isLocalhost() bool {
 	return s.client.IP == netip.AddrFrom4([4]byte{127, 0, 0, 1}) || s.client.IP == netip.IPv6Loopback()
 }
 
+// isSubmission is mail from Postfix's sendmail command, which would stick in
+// the queue if it were deferred.
+func (s *Session) isSubmission() bool {
+	return s.door == verdict.Milter && s.isLocalhost() && s.client.Port == 0 && !s.rules.config.ForceLocal
+}
+
 func (s *Session) authenticate(login string) {
 	s.client.Login, s.client.Class = strings.ToLower(login), s.class
 	if login != "" {
@@ -179,6 +191,7 @@ func (s *Session) Unknown() policydb.Reply {
 		return policydb.Reply{}
 	}
 	p := s.begin("unknown")
+	defer p.end()
 	why := "Too many unknown SMTP commands : " + strconv.Itoa(s.unknown) + " (" + s.client.Class.String() + ")"
 	p.conclude(refusal("unknown-commands", p.Phase, policydb.Reply{Code: 421, DSN: "4.5.1", Text: "Too many errors"}, why))
 	return p.answer()
@@ -188,6 +201,7 @@ func (s *Session) Unknown() policydb.Reply {
 func (s *Session) Close() {
 	defer s.filter.open.Add(-1)
 	p := s.begin(verdict.Connect)
+	defer p.end()
 	s.dropMail(p)
 	s.filter.leases.release(s)
 	p.Write(s.leases...)

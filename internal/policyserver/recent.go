@@ -9,7 +9,7 @@ const (
 	// Postfix never says that a message has ended, so state is dropped when it
 	// has been idle for a generation or two.
 	generationTime = 10 * time.Minute
-	generationSize = 2048
+	generationSize = 1024
 )
 
 // recent holds the values that were last asked for, in bounded memory.

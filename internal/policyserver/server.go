@@ -36,21 +36,36 @@ type Server struct {
 
 // message is what the filter has seen of one instance.
 type message struct {
-	mu      sync.Mutex
-	session *filter.Session
-	helo    string
-	inMail  bool
-	named   bool // a recipient has been judged
+	mu                  sync.Mutex
+	session             *filter.Session
+	helo                string
+	inMail              bool
+	named               bool // a recipient has been accepted
+	connected, numbered bool // the connection, and this message on it, have been counted
 }
 
 // connection is what outlasts one message of an SMTP connection.
-type connection struct{ admitted, messages atomic.Int64 }
+type connection struct {
+	admitted atomic.Bool
+	messages atomic.Int64
+}
 
 // New returns a server in front of f.
 func New(f *filter.Filter, warn func(string)) *Server { return &Server{filter: f, warn: warn} }
 
-// Drain waits for the requests under way, and lets no other begin.
-func (s *Server) Drain() { s.answering.Lock() }
+// Drain waits a while for the requests under way, and lets no other begin.
+func (s *Server) Drain() {
+	const patience = 5 * time.Second // a client may have stopped reading
+	drained := make(chan struct{})
+	go func() {
+		s.answering.Lock()
+		close(drained)
+	}()
+	select {
+	case <-drained:
+	case <-time.After(patience):
+	}
+}
 
 // Serve answers one connection until it ends. On a request that makes no sense
 // it hangs up, as the protocol asks, and Postfix tries again.
@@ -58,6 +73,7 @@ func (s *Server) Serve(conn net.Conn) {
 	lines := bufio.NewReaderSize(conn, maxLine)
 	var answer []byte
 	var renewed time.Time
+	var last pinned
 	for {
 		if idle := s.filter.Rules().Config().IdleTimeout; idle > 0 && time.Since(renewed) > idle/32 {
 			renewed = time.Now()
@@ -70,17 +86,17 @@ func (s *Server) Serve(conn net.Conn) {
 			}
 			return
 		}
-		if answer, err = s.respond(conn, &r, answer[:0]); err != nil {
+		if answer, err = s.respond(conn, &r, &last, answer[:0]); err != nil {
 			return
 		}
 	}
 }
 
-func (s *Server) respond(conn net.Conn, r *request, answer []byte) ([]byte, error) {
+func (s *Server) respond(conn net.Conn, r *request, last *pinned, answer []byte) ([]byte, error) {
 	s.answering.RLock()
 	defer s.answering.RUnlock()
 	answer = append(answer, "action="...)
-	for _, c := range []byte(s.action(r)) {
+	for _, c := range []byte(s.action(r, last)) {
 		if c < ' ' || c > '~' {
 			c = '?'
 		}
@@ -107,15 +123,42 @@ func phaseOf(state string) verdict.Phase {
 	return verdict.Rcpt
 }
 
-func (s *Server) action(r *request) string {
-	phase, now := phaseOf(r.state), s.filter.Now()
-	m := new(message)
-	if r.instance != "" {
-		m = s.messages.get(r.address+" "+r.instance+" "+r.sender, now)
+// pinned is the message that a connection last asked about. Each smtpd process
+// has a connection of its own, so however slow an upload and however busy the
+// other clients, its message is not forgotten.
+type pinned struct {
+	key     string
+	message *message
+}
+
+func (s *Server) message(r *request, last *pinned, now time.Time) *message {
+	if r.instance == "" {
+		return new(message)
 	}
+	if key := r.address + " " + r.instance + " " + r.sender; key != last.key {
+		*last = pinned{key, s.messages.get(key, now)}
+	}
+	return last.message
+}
+
+// forget makes the next request start over from MAIL. Postfix never tells of an
+// abort, so a message that has no recipient left must give back what it took now.
+func (m *message) forget(refused bool) {
+	if refused {
+		m.session.Abort()
+	}
+	m.session, m.inMail, m.named = nil, false, false
+}
+
+func (s *Server) action(r *request, last *pinned) string {
+	phase, now := phaseOf(r.state), s.filter.Now()
+	m := s.message(r, last, now)
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	reply := s.catchUp(m, r, phase, now)
+	if phase == verdict.EOM || reply.Refuses() && (!m.named || phase == verdict.Data) {
+		defer m.forget(reply.Refuses())
+	}
 	switch {
 	case reply.Code == 450:
 		// Restrictions that follow may still reject the mail for good.
@@ -137,7 +180,6 @@ func (s *Server) catchUp(m *message, r *request, phase verdict.Phase, now time.T
 	if m.session != nil {
 		m.session.Request(number)
 	} else if reply = s.connect(m, r, phase, number, now); reply.Refuses() {
-		m.session = nil // the next request is judged afresh
 		return reply
 	}
 	if r.helo != m.helo {
@@ -162,16 +204,22 @@ func (s *Server) connect(m *message, r *request, phase verdict.Phase, number uin
 	if peer.Port != 0 {
 		known = s.connections.get(r.address+" "+r.port, now)
 	}
-	peer.Resumed, peer.Messages = known.admitted.Load() > 0, known.messages.Load()
+	// CONNECT is always a new connection, even from a port that we know; HELO never is.
+	peer.Resumed = r.state != "CONNECT" && (m.connected || phase == verdict.Helo || known.admitted.Load())
 	m.session, m.helo = s.filter.Open(verdict.Policy), ""
 	m.session.Request(number)
 	if phase != verdict.Connect && phase != verdict.Helo {
 		m.session.Expect(r.sender, r.recipient)
-		known.messages.Add(1)
+		if !m.numbered {
+			m.numbered = true
+			known.messages.Add(1)
+		}
+		peer.Messages = max(0, known.messages.Load()-1)
 	}
 	reply := m.session.Connect(peer)
-	if !reply.Refuses() {
-		known.admitted.Store(1)
+	if phase != verdict.Helo {
+		m.connected = !reply.Refuses()
+		known.admitted.Store(m.connected)
 	}
 	return reply
 }

@@ -78,6 +78,27 @@ func TestAMessageCountsOnceInEveryState(t *testing.T) {
 		"RCPT a2 x@example.net 0 DUNNO", "RCPT a2 y@example.net 0 DEFER_IF_PERMIT", "RCPT b1 x@example.net 0 421", "RCPT b1 y@example.net 0 421")
 }
 
+func TestRefusedMailGivesBackItsPlaceInTheRate(t *testing.T) {
+	newServer(t, "BlockTo:no@ YES\nSpamTrap:trap@ YES\nListedCheckConnect:DEFAULT NO", "CHECK_MSG_RATE YES", "MAX_MSG_RATE 1", "SPAMTRAP_RESULT REJECT").expect(t,
+		"RCPT a1 no@example.net 0 550", "RCPT a2 x@example.net 0 DUNNO", "RCPT a2 trap@example.net 0 550", "DATA a2 - 0 550",
+		"RCPT a3 no@example.net 0 550", "RCPT a3 x@example.net 0 DUNNO", "END-OF-MESSAGE a3 - 1 DUNNO", "RCPT a3 x@example.net 0 451")
+}
+
+func TestAMessageOutlastsAFloodOfOthers(t *testing.T) {
+	s := newServer(t, "QuotaFrom:DEFAULT messages=1/1h")
+	ask := func(state string, last *pinned) string {
+		return s.action(&request{state: state, instance: "1", address: "192.0.2.1", sender: "ann@example.org", recipient: "bob@example.net"}, last)
+	}
+	var smtpd pinned
+	ask("RCPT", &smtpd)
+	for i := range 3 * generationSize {
+		s.messages.get(fmt.Sprint(i), time.Now())
+	}
+	if got := ask("END-OF-MESSAGE", &smtpd); got != "DUNNO" {
+		t.Error(got)
+	}
+}
+
 func TestSizeAtTheEndAndTheRefund(t *testing.T) {
 	newServer(t, "QuotaFrom:DEFAULT messages=2/1h bytes=1000/1h size=900").expect(t,
 		"RCPT a1 x@example.net 0 DUNNO", "END-OF-MESSAGE a1 - 901 552", "RCPT a2 x@example.net 600 DUNNO", "RCPT a2 y@example.net 600 DUNNO",

@@ -24,7 +24,7 @@ func MaxMessages(limit Limit) check.Check {
 func MaxRecipients(byClient, bySender Limit) check.Check {
 	const text, what = "Too many recipients for this message", "recipients"
 	return check.Func(func(r *check.Request) check.Decide {
-		count := int64(len(r.Mail.Recipients)) + r.Mail.Unnamed + 1
+		count := int64(len(r.Mail.Recipients)) + 1
 		weighed := Doubled(count, r.Client)
 		if r.Client.Stranger() && (r.Client.BadHelo || r.Client.ForgedHelo) && count > 1 {
 			weighed = 2 * count

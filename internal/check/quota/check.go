@@ -79,8 +79,8 @@ func (c *Check) Start(r *check.Request) check.Decide {
 	var keys []string
 	for _, recipient := range recipients {
 		for _, who := range c.subjects(r, recipient) {
-			if who.rule.size > 0 && r.Mail.Size > who.rule.size {
-				return c.tooBig(r, who).Now()
+			if largest := who.rule.largest(); largest > 0 && r.Mail.Size > largest {
+				return c.tooBig(r, who, largest).Now()
 			}
 			for _, allowed := range who.rule.allowances {
 				key := check.CounterKey(fmt.Sprintf("%s/%s/%s", who.dimension.Prefix(), allowed.unit, textfile.FormatDuration(allowed.period)), who.name)
@@ -97,7 +97,18 @@ func (c *Check) Start(r *check.Request) check.Decide {
 	if len(draws) == 0 {
 		return nil
 	}
-	return func() check.Finding { return c.decide(r, draws) }
+	// A counter is gone with its period. This mark tells a new period from a newcomer, for the log.
+	seen := r.Ask(store.Get("seen:" + draws[0].op.Key))
+	return func() check.Finding {
+		finding := c.decide(r, draws)
+		if finding.Event == "throttle=new" {
+			r.Write(store.Put(seen.Key, []byte{1}, draws[0].period+offenceMemory).With(store.Lazy))
+			if seen.Result.Found {
+				finding.Event = "throttle=clear"
+			}
+		}
+		return finding
+	}
 }
 
 // reserve takes what this phase adds to a counter, or returns nil if that is nothing.
@@ -145,9 +156,9 @@ func (c *Check) decide(r *check.Request, draws []draw) check.Finding {
 	return finding
 }
 
-func (c *Check) tooBig(r *check.Request, who subject) check.Finding {
-	why := fmt.Sprintf("Quota : message too big : %s : %d/%d", who.name, r.Mail.Size, who.rule.size)
-	finding := check.Refused(c.options.SizeReply, why, fmt.Sprintf("%d bytes; %s may send %d", r.Mail.Size, who.name, who.rule.size)).By(who.entry)
+func (c *Check) tooBig(r *check.Request, who subject, largest int64) check.Finding {
+	why := fmt.Sprintf("Quota : message too big : %s : %d/%d", who.name, r.Mail.Size, largest)
+	finding := check.Refused(c.options.SizeReply, why, fmt.Sprintf("%d bytes; %s may send %d", r.Mail.Size, who.name, largest)).By(who.entry)
 	finding.Event = "throttle=abuse"
 	return finding
 }

@@ -87,3 +87,15 @@ func (r *Rule) allow(unit unit, argument string) error {
 	r.allowances = append(r.allowances, allowance{unit, most, length})
 	return nil
 }
+
+// largest is the size of the largest message, or 0 for any. One that exceeds
+// a whole period's bytes could otherwise be deferred for ever.
+func (r *Rule) largest() int64 {
+	largest := r.size
+	for _, allowed := range r.allowances {
+		if allowed.unit == bytes && allowed.most > 0 && (largest == 0 || allowed.most < largest) {
+			largest = allowed.most
+		}
+	}
+	return largest
+}

@@ -41,6 +41,8 @@ type Result struct {
 	Status Status
 	Name   string // of the virus, if Infected
 	Reason string // why it was NotScanned
+	// TooLarge is set if that is its size, so that trying again is no use.
+	TooLarge bool
 }
 
 // Scanner is a clamd. It makes one connection for each call.
@@ -58,7 +60,7 @@ func (s Scanner) Scan(ctx context.Context, raw []byte) Result {
 	}
 	reply, err := s.ask(ctx, append(request, length(0)))
 	if err != nil {
-		return Result{Reason: printable(err.Error())}
+		return notScanned(err.Error())
 	}
 	finding := strings.TrimPrefix(reply, "stream: ")
 	if finding == "OK" {
@@ -68,7 +70,11 @@ func (s Scanner) Scan(ctx context.Context, raw []byte) Result {
 	if name, found := strings.CutSuffix(finding, " FOUND"); found && !strings.HasPrefix(name, "Heuristics.Limits.Exceeded") {
 		return Result{Status: Infected, Name: name}
 	}
-	return Result{Reason: printable("clamd at " + s.Address + " answered: " + reply)}
+	return notScanned("clamd at " + s.Address + " answered: " + reply)
+}
+
+func notScanned(reason string) Result {
+	return Result{Reason: printable(reason), TooLarge: strings.Contains(reason, "size limit exceeded") || strings.Contains(reason, "Heuristics.Limits.Exceeded")}
 }
 
 // Ping returns nil if clamd is there and answers.
