@@ -42,6 +42,9 @@ type Client struct {
 	DNSListed bool
 	// BadHelo and ForgedHelo grade the HELO name: malformed, or claiming to be someone else.
 	BadHelo, ForgedHelo bool
+
+	keyOf netip.Addr
+	key   string
 }
 
 // History is what the client did in the last hours.
@@ -61,7 +64,12 @@ const CounterPrefix = "count:"
 func CounterKey(what, subject string) string { return CounterPrefix + what + " " + subject }
 
 // Key is what the client is counted by: its IPv4 address, or its IPv6 /64.
-func (c *Client) Key() string { return AddressKey(c.IP) }
+func (c *Client) Key() string {
+	if c.keyOf != c.IP {
+		c.keyOf, c.key = c.IP, AddressKey(c.IP)
+	}
+	return c.key
+}
 
 // AddressKey is Client.Key for a bare address.
 func AddressKey(ip netip.Addr) string {

@@ -27,18 +27,18 @@ func markKey(client *check.Client) string {
 
 // markConnection is a step at connect, for both doors.
 func markConnection(s *Session, r *check.Request) check.Decide {
-	key := markKey(r.Client)
 	if s.door == verdict.Milter {
+		key := markKey(r.Client)
 		return func() check.Finding {
 			r.Write(store.Put(key, s.rules.stepNames, markLifetime).With(store.Volatile))
 			s.leases = append(s.leases, store.Delete(key).With(store.Volatile))
 			return check.Finding{}
 		}
 	}
-	if s.door != verdict.Policy {
+	if s.door != verdict.Policy || s.rules.config.Store == "" && s.filter.open.Load() == 0 {
 		return nil
 	}
-	mark := r.Ask(store.Get(key).With(store.Volatile))
+	mark := r.Ask(store.Get(markKey(r.Client)).With(store.Volatile))
 	return func() check.Finding {
 		s.milterRuns = strings.Fields(string(mark.Result.Value))
 		return check.Finding{}

@@ -17,7 +17,7 @@ import (
 
 const (
 	writeBufferBytes = 2 << 20 // two exist while one is written out
-	blockCacheBytes  = 8 << 20 // holds the indexes and filters of some millions of keys
+	blockCacheBytes  = 4 << 20 // holds the indexes and filters of about two million keys
 )
 
 // disk is a LevelDB that mends itself. LevelDB refuses all writes after one

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	cacheBytes    = 1 << 20
+	cacheBytes    = 2 << 20
 	volatileBytes = 2 << 20
 	flushEvery    = time.Second
 )
