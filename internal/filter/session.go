@@ -49,17 +49,12 @@ type Session struct {
 	mail        *transaction
 
 	leases      []*store.Op // each gives back a place that the connection holds
-	milterRuns  []string    // at the policy door: the checks that a milter makes on the same connection
-	events      []string    // at the policy door: for the log, since the last Answer
-	published   bool        // at the policy door: the request has its record
-	expected    [2]string   // at the policy door: sender and recipient
-	lastEventBy string      // at the policy door: the check behind the last event
-	dnsUntil    time.Time   // at the policy door: one deadline for all phases of a request
-	request     uint64      // at the policy door: the request's number
 	unknown     int
 	namedRcpt   bool
 	sentMessage bool
 	refused     bool
+
+	policyDoor
 }
 
 // Open begins a session. One at the milter door must be closed.
