@@ -7,6 +7,8 @@ linters:
   exclusions:
     presets: [std-error-handling]
   settings:
+    misspell:
+      ignore-rules: [enveloppe] # the name of a header
     gocritic:
       disabled-checks: [exitAfterDefer]
 formatters:

@@ -49,8 +49,8 @@ run: build ## Serve on loopback, with the console and with state in .run/ (PORT,
 demo: build ## Play sample messages through a throw-away daemon
 	@$(GO) run $(RELEASE) ./test/demo ./chkmail
 
-test: ## Run the tests, with real Postfix, Sendmail and Redis (PACKAGES, TESTFLAGS)
-	@go test -count=1 -v $(TESTFLAGS) $(or $(PACKAGES),./...) 2>&1 | awk -f .ci/summary.awk
+test: ## Run the tests, with real Postfix, Sendmail and Redis (PACKAGES, TESTFLAGS, SEED)
+	@RAPID_SEED=$(SEED) go test -count=1 -v $(TESTFLAGS) $(or $(PACKAGES),./...) 2>&1 | awk -f .ci/summary.awk
 
 lint: ## Run gofmt, go vet and golangci-lint, and check that docs/settings.md is current
 	@! gofmt -l . | grep . || { echo 'These files need gofmt.'; exit 1; }

@@ -88,7 +88,7 @@ func TestADialogue(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 	must(s.Mail(""))
-	s.Drop()
+	_ = s.Drop() // what the server makes of it is the test
 	want := "connect 2001:db8::1 a.example OK|helo panic|mail refuse@example.org 0 ann|mail ann@example.org 12 ann|rcpt refuse@example.net|" +
 		"rcpt bob@example.net|data|Subject:  two\n lines|body 65535|body 4465|end|mail  0 ann|abort"
 	if got := <-closed; got != want {
@@ -158,8 +158,8 @@ func TestIdleConnectionsAreClosed(t *testing.T) {
 func TestShutdownFinishesTheMessageUnderWay(t *testing.T) {
 	server, address, closed := serve(t, 0)
 	idle, busy := must(milterclient.Dial(address)), must(milterclient.Dial(address))
-	defer idle.Drop()
-	defer busy.Drop()
+	defer idle.Close()
+	defer busy.Close()
 	must(busy.Connect(milterclient.Client{IP: "192.0.2.1"}))
 	must(busy.Mail("ann@example.org"))
 	done := make(chan error)

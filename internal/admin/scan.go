@@ -3,6 +3,7 @@ package admin
 import (
 	"context"
 	"fmt"
+	"runtime/debug"
 	"strings"
 
 	"chkmail/internal/config"
@@ -14,6 +15,9 @@ import (
 	"chkmail/urlbl"
 )
 
+// scanMemory is where the garbage collector works harder, so that the copies of a large message do not pile up.
+const scanMemory = 128 << 20
+
 // scanned is the JSON of "scan".
 type scanned struct {
 	File string `json:"file"`
@@ -22,6 +26,7 @@ type scanned struct {
 
 // Scan judges saved mail.
 func (a *Admin) Scan(ctx context.Context, paths []string, origin filter.Origin) error {
+	debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), scanMemory))
 	f, err := a.Site.Filter(ctx, nil)
 	if err != nil {
 		return err

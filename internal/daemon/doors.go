@@ -73,7 +73,7 @@ func (d *daemon) listen(who identity) error {
 		return nil
 	}
 	if err := open(controlDoor, c.ControlSocket(), socket.Owner{Mode: 0o600, UID: who.uid, GID: who.gid}); err != nil {
-		return fmt.Errorf("%w; is chkmail already running with this WORKROOT?", err) //nolint:staticcheck // a question to the admin
+		return fmt.Errorf("%w; is chkmail already running with this WORKROOT?", err)
 	}
 	owner := who.socketOwner(c.SocketMode)
 	err := errors.Join(open("SOCKET", c.Socket, owner), open("POLICY_SOCKET", c.PolicySocket, owner), open("HTTP_SOCKET", c.HTTPSocket, owner))

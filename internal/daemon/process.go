@@ -7,10 +7,10 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
-	"strconv"
 	"syscall"
 
 	"chkmail/internal/config"
+	"chkmail/internal/ids"
 	"chkmail/internal/maillog"
 	"chkmail/internal/socket"
 )
@@ -29,13 +29,8 @@ func identityOf(c *config.Config) (who identity, err error) {
 		if err != nil {
 			return who, c.Errorf("USER", "%w", err)
 		}
-		who.uid, _ = strconv.Atoi(account.Uid) // always numbers on Unix
-		who.gid, _ = strconv.Atoi(account.Gid)
-		groups, _ := account.GroupIds() // without them, the user has just its own
-		for _, group := range groups {
-			gid, _ := strconv.Atoi(group)
-			who.groups = append(who.groups, gid)
-		}
+		who.uid, who.groups = ids.OfUser(account)
+		who.gid = who.groups[0]
 	}
 	if os.Geteuid() == 0 {
 		if who.gid, err = groupID(c.Group, who.gid); err != nil {
@@ -52,14 +47,7 @@ func groupID(name string, otherwise int) (int, error) {
 	if name == "" {
 		return otherwise, nil
 	}
-	if gid, err := strconv.Atoi(name); err == nil {
-		return gid, nil
-	}
-	group, err := user.LookupGroup(name)
-	if err != nil {
-		return 0, err
-	}
-	return strconv.Atoi(group.Gid)
+	return ids.OfGroup(name)
 }
 
 // makeFolders makes those that are missing, as the daemon's. Others may pass

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"syscall"
+
+	"chkmail/internal/ids"
 )
 
 // The bits of a mode, for one class of user.
@@ -25,14 +27,8 @@ type account struct {
 }
 
 func accountOf(u *user.User) account {
-	a := account{name: u.Username}
-	a.uid, _ = strconv.Atoi(u.Uid) // always numbers on Unix
-	others, _ := u.GroupIds()      // without them, the user has just its own
-	for _, group := range append([]string{u.Gid}, others...) {
-		gid, _ := strconv.Atoi(group)
-		a.groups = append(a.groups, gid)
-	}
-	return a
+	uid, groups := ids.OfUser(u)
+	return account{u.Username, uid, groups}
 }
 
 func accountByID(uid, gid int) account {
@@ -40,17 +36,6 @@ func accountByID(uid, gid int) account {
 		return accountOf(u)
 	}
 	return account{strconv.Itoa(uid), uid, []int{gid}}
-}
-
-func groupID(name string) (int, error) {
-	if gid, err := strconv.Atoi(name); err == nil {
-		return gid, nil
-	}
-	group, err := user.LookupGroup(name)
-	if err != nil {
-		return 0, err
-	}
-	return strconv.Atoi(group.Gid)
 }
 
 // rights are what decides who may use a file.

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"chkmail/internal/config"
+	"chkmail/internal/ids"
 	"chkmail/internal/socket"
 )
 
@@ -77,7 +78,7 @@ func (w *wiring) checkAccess(client account, group, root string, ours socket.Add
 	r, exists := rightsOf(path)
 	if !exists {
 		r = rights{w.config.SocketMode, w.daemon.uid, w.daemon.groups[0]}
-		if gid, err := groupID(w.config.SocketGroup); err == nil {
+		if gid, err := ids.OfGroup(w.config.SocketGroup); err == nil {
 			r.gid = gid
 		}
 	}

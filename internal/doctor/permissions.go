@@ -10,6 +10,7 @@ import (
 	"slices"
 	"syscall"
 
+	"chkmail/internal/ids"
 	"chkmail/internal/maillog"
 	"chkmail/internal/store"
 )
@@ -69,7 +70,7 @@ func (e *exam) group(setting, name string) (gid int, ok bool) {
 	if name == "" {
 		return 0, false
 	}
-	gid, err := groupID(name)
+	gid, err := ids.OfGroup(name)
 	if err != nil {
 		e.fail(e.config.Errorf(setting, "there is no group %s", name).Error(), "groupadd --system "+name+", or correct "+setting)
 	}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"chkmail/internal/ids"
 	"chkmail/internal/socket"
 	"chkmail/internal/textfile"
 )
@@ -143,7 +144,7 @@ func (s *postfixServer) owner() account {
 		return accountOf(u)
 	}
 	stranger := account{name: name, uid: -1}
-	if gid, err := groupID(s.config.SocketGroup); err == nil {
+	if gid, err := ids.OfGroup(s.config.SocketGroup); err == nil {
 		stranger.groups = []int{gid}
 	}
 	return stranger

@@ -118,7 +118,7 @@ func LoadPolicy(tables *config.Tables) (*policydb.DB, error) {
 // fault keeps each of joined errors by itself.
 func (b *builder) fault(errs ...error) {
 	for _, err := range errs {
-		if joined, ok := err.(interface{ Unwrap() []error }); ok { //nolint:errorlint // only the outermost matters
+		if joined, ok := err.(interface{ Unwrap() []error }); ok {
 			b.fault(joined.Unwrap()...)
 		} else if err != nil {
 			b.Faults = append(b.Faults, err)

@@ -14,6 +14,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"chkmail/internal/socket"
 )
 
 const (
@@ -50,11 +52,7 @@ type Session struct {
 
 // Dial connects to "host:port" or "unix:PATH", and negotiates.
 func Dial(addr string) (*Session, error) {
-	network := "tcp"
-	if path, ok := strings.CutPrefix(addr, "unix:"); ok {
-		network, addr = "unix", path
-	}
-	conn, err := net.DialTimeout(network, addr, defaultTimeout)
+	conn, err := socket.Dial(addr, defaultTimeout)
 	if err != nil {
 		return nil, err
 	}

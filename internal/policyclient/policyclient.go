@@ -14,6 +14,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"chkmail/internal/socket"
 )
 
 const defaultTimeout = 30 * time.Second
@@ -61,11 +63,7 @@ type Conn struct {
 
 // Dial connects to "host:port" or "unix:PATH".
 func Dial(addr string) (*Conn, error) {
-	network := "tcp"
-	if path, ok := strings.CutPrefix(addr, "unix:"); ok {
-		network, addr = "unix", path
-	}
-	conn, err := net.DialTimeout(network, addr, defaultTimeout)
+	conn, err := socket.Dial(addr, defaultTimeout)
 	if err != nil {
 		return nil, err
 	}

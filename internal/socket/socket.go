@@ -84,6 +84,15 @@ func (a Address) Postfix() string {
 	return a.String()
 }
 
+// Dial connects to the socket that text names.
+func Dial(text string, timeout time.Duration) (net.Conn, error) {
+	address, err := Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	return address.Dial(timeout)
+}
+
 // Dial connects to the socket.
 func (a Address) Dial(timeout time.Duration) (conn net.Conn, err error) {
 	err = a.withShortPath(func(address string) error {
