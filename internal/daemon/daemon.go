@@ -156,7 +156,14 @@ func (d *daemon) logFaults(rules *filter.Rules) {
 	}
 }
 
+// heapGrowth is in percent, against Go's 100. Most of our heap is tables without
+// pointers, so collecting more often costs little and saves a fifth of the memory.
+const heapGrowth = 60
+
 func limitMemory(c *config.Config) {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(heapGrowth)
+	}
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(max(c.MaxBufferedBytes+memoryBesideMail, leastMemory))
 	}
