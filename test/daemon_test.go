@@ -205,3 +205,27 @@ func TestTheDaemonGivesUpRoot(t *testing.T) {
 	expect(t, "550", site.Start(), "192.0.2.1", ann, spam)
 	holds(t, site.Run("learn", "status"), "1 ham")
 }
+
+func TestFoldersAndLifetimes(t *testing.T) {
+	site := harness.NewSite(t, "WORKDIR w", "WDBDIR d", "SPOOLDIR s", "LOG_SEVERITY YES", "CLEANUP_INTERVAL 50ms", "VERDICT_HISTORY_AGE 1")
+	site.Write("j-policy.txt", "QuarantineConnect:DEFAULT YES")
+	site.Start()
+	expect(t, "discard", site, "192.0.2.1", ann, letter)
+	site.Logged("[ID 000000 local5.notice] ", "Why=(Message Quarantined)", "QuarantineFile=(")
+	for _, folder := range []string{"work/w/history", "work/d/state", "work/s"} {
+		if _, err := os.Stat(site.Path(folder)); err != nil {
+			t.Error(err)
+		}
+	}
+	holds(t, site.Run("quarantine", "list"), ann)
+	site.Set("QUARANTINE_LIFETIME 1ms")
+	site.Run("ctl", "reload")
+	site.Logged("1 messages expired from the quarantine")
+	site.Await(t, func() bool { return site.Try("", "explain", ann).Status == 1 })
+}
+
+func TestFleetsWithOtherPrefixesShareNothing(t *testing.T) {
+	settings := []string{"STORE " + harness.StartRedis(t).URL(), patient, "GREY_CHECK YES", "GREY_MIN_DELAY_NORMAL 0"}
+	expect(t, "451", harness.NewSite(t, settings...).Start(), "192.0.2.1", ann, letter)
+	expect(t, "451", harness.NewSite(t, append(settings, "STORE_PREFIX other:")...).Start(), "192.0.2.1", ann, letter)
+}
