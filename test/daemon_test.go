@@ -3,9 +3,11 @@ package test
 import (
 	"fmt"
 	"io"
+	"io/fs"
 	"net"
 	"net/http"
 	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -228,4 +230,29 @@ func TestFleetsWithOtherPrefixesShareNothing(t *testing.T) {
 	settings := []string{"STORE " + harness.StartRedis(t).URL(), patient, "GREY_CHECK YES", "GREY_MIN_DELAY_NORMAL 0"}
 	expect(t, "451", harness.NewSite(t, settings...).Start(), "192.0.2.1", ann, letter)
 	expect(t, "451", harness.NewSite(t, append(settings, "STORE_PREFIX other:")...).Start(), "192.0.2.1", ann, letter)
+}
+
+func TestMailFlowsWhateverOnDiskIsDamaged(t *testing.T) {
+	for _, pattern := range []string{"MANIFEST*", "*.ldb", "*"} {
+		site := harness.NewSite(t, "SPAM_URLBL YES", "BAYESIAN_FILTER YES", "CHECK_CONN_RATE YES", rejects)
+		list := site.Write("list", "bad.example", "worse.example")
+		site.Run("urlbl", "import", list)
+		site.Run("learn", "ham", site.Write("ham", letter))
+		expect(t, "550", site.Start(), "192.0.2.1", ann, spam)
+		site.Shutdown()
+		err := filepath.WalkDir(site.Path("work"), func(path string, file fs.DirEntry, err error) error {
+			if chosen, _ := filepath.Match(pattern, filepath.Base(path)); err != nil || file.IsDir() || !chosen {
+				return err
+			}
+			return os.WriteFile(path, []byte(strings.Repeat("rubbish ", 40)), 0o600)
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		expect(t, "accept", site.Start(), "192.0.2.1", ann, spam)
+		site.Logged("warning: ", "was corrupt")
+		site.Logged("warning: links are not looked up")
+		site.Run("urlbl", "import", list)
+		expect(t, "550", site, "192.0.2.1", ann, spam)
+	}
 }

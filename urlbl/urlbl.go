@@ -44,11 +44,12 @@ type List struct {
 }
 
 // Open opens the list in dir for reading. A folder that is missing or holds no
-// list gives an empty one. Nothing is written.
+// list gives an empty one. So does a damaged list, together with the error, and
+// Reload takes up its successor. Nothing is written.
 func Open(dir string) (*List, error) {
 	current, err := openCurrent(dir)
 	if err != nil {
-		return nil, err
+		return &List{dir: dir}, err
 	}
 	return &List{dir: dir, current: current}, nil
 }

@@ -70,7 +70,8 @@ func (a *Admin) Learn(ctx context.Context, lesson Lesson, paths []string) error 
 		return err
 	}
 	err = a.eachMessage(ctx, paths, a.progress("learning"), func(m mailbox.Message) error { return class.add(ctx, m.Raw) })
-	err = errors.Join(err, class.flush(ctx), a.Site.Refresh())
+	err = errors.Join(err, class.flush(ctx))
+	a.Site.Refresh()
 	switch t := class.tally; {
 	case err != nil && t == bayes.Tally{}:
 	case lesson == Forget:

@@ -86,7 +86,7 @@ func (a *Admin) dispose(ctx context.Context, ids []string, lesson Lesson, done s
 		err = errors.Join(err, one(id))
 	}
 	if class != nil {
-		err = errors.Join(err, a.Site.Refresh())
+		a.Site.Refresh()
 	}
 	return err
 }

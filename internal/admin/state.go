@@ -65,7 +65,8 @@ func (a *Admin) ImportState(ctx context.Context, path string) error {
 			return err
 		}
 		fmt.Fprintf(a.Out, "%d entries and %d lessons imported\n", totals.Entries, totals.Lessons)
-		return a.Site.Refresh()
+		a.Site.Refresh()
+		return nil
 	})
 }
 

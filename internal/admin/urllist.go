@@ -31,7 +31,8 @@ func (a *Admin) ImportURLs(files []string, options urlbl.ImportOptions) error {
 		return err
 	}
 	fmt.Fprintf(a.Out, "%d entries imported; %d duplicates and %d unusable lines left out\n", report.Entries, report.Duplicates, report.Skipped)
-	return a.Site.Refresh()
+	a.Site.Refresh()
+	return nil
 }
 
 // LookupURLs says which of some hosts or URLs are listed.

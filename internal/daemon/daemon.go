@@ -179,9 +179,8 @@ func (d *daemon) openServices(ctx context.Context) (s filter.Services, err error
 	d.report("STATE_SEED", loadSeed(ctx, s.Store, c.StateSeed, d.log))
 
 	d.importURLs(c)
-	if s.URLs, err = urlbl.Open(c.URLListDir()); err != nil {
-		return s, err
-	}
+	s.URLs, err = urlbl.Open(c.URLListDir())
+	d.report(`links are not looked up until "chkmail urlbl import" replaces the list`, err)
 	d.closeAtExit("closing the URL list", s.URLs.Close)
 
 	s.Bayes = bayes.NewModel(s.Store)

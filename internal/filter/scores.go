@@ -109,7 +109,7 @@ func (p *phase) scoreURLList() check.Finding {
 		s.filter.Log.Warn(s.id + " the URL list failed: " + err.Error())
 		return check.Skipped(err.Error())
 	case s.filter.URLs.Info().Built.IsZero():
-		return check.Skipped("no URL list has been imported")
+		return check.Skipped("no URL list is loaded")
 	}
 	return sum("U", len(hits), c.scores.U)
 }

@@ -85,11 +85,12 @@ func (s *Site) Store(writable bool) (store.Store, error) {
 }
 
 // Refresh has a running daemon take up what the command has changed.
-func (s *Site) Refresh() error {
-	if s.Daemon == nil {
-		return nil
+func (s *Site) Refresh() {
+	if s.Daemon != nil {
+		if err := s.Daemon.Refresh(); err != nil {
+			s.Warn("the daemon has not taken up everything: " + err.Error())
+		}
 	}
-	return s.Daemon.Refresh()
 }
 
 // Flush has a running daemon write what the command will read.
@@ -118,7 +119,7 @@ func (s *Site) URLList(lasting bool) (*urlbl.List, error) {
 			s.Warn(err.Error())
 		}
 	}
-	return s.openURLList(dir)
+	return s.openURLList(dir), nil
 }
 
 // TemporaryURLList builds the list from its text file, for this command alone.
@@ -131,15 +132,16 @@ func (s *Site) TemporaryURLList() (*urlbl.List, error) {
 	if _, err := urlbl.Sync(dir, s.Config.URLTable); err != nil {
 		s.Warn(err.Error())
 	}
-	return s.openURLList(dir)
+	return s.openURLList(dir), nil
 }
 
-func (s *Site) openURLList(dir string) (*urlbl.List, error) {
+func (s *Site) openURLList(dir string) *urlbl.List {
 	list, err := urlbl.Open(dir)
-	if err == nil {
-		s.closers = append(s.closers, list.Close)
+	if err != nil {
+		s.Warn(err.Error())
 	}
-	return list, err
+	s.closers = append(s.closers, list.Close)
+	return list
 }
 
 // Filter returns a filter for saved mail. urls may be nil for the site's own list.
