@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/syndtr/goleveldb/leveldb"
@@ -76,7 +78,9 @@ func openFiles(d *disk) (*Local, error) {
 	if d.warn == nil {
 		d.warn = func(string) {}
 	}
-	if err := d.open(); err != nil {
+	if err := d.open(); lacksRoom(err) {
+		d.fail(err) // mail must flow meanwhile; mend opens it once there is room
+	} else if err != nil {
 		d.close()
 		return nil, err
 	}
@@ -93,6 +97,11 @@ func openFiles(d *disk) (*Local, error) {
 		return errors.Join(l.flushLocked(), l.disk.close())
 	})
 	return l, nil
+}
+
+// lacksRoom goes by the text, since LevelDB does not wrap all its errors.
+func lacksRoom(err error) bool {
+	return err != nil && (strings.Contains(err.Error(), syscall.ENOSPC.Error()) || strings.Contains(err.Error(), syscall.EDQUOT.Error()))
 }
 
 // Close writes what is still in memory and releases the folder.

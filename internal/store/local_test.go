@@ -278,6 +278,22 @@ func TestAFullDiskNeedsNoRestart(t *testing.T) {
 	}
 }
 
+func TestAStoreOpensLateOnADiskThatIsFullAtTheStart(t *testing.T) {
+	dir := withTable(t)
+	files, err := lockFolder(dir, false)
+	must(t, err)
+	var full atomic.Bool
+	full.Store(true)
+	s, warned := untended(t, dir, fillable{files, &full})
+	if err := s.Do(t.Context(), start, []*Op{Get("1h0m0s:0")}); !errors.Is(err, ErrUnavailable) {
+		t.Fatalf("got %v", err)
+	}
+	full.Store(false)
+	s.maintain()
+	warned.expect(t, "no space left", "works again")
+	expect(t, s, 0, Get("1h0m0s:0"), Result{Found: true, Value: []byte("some value"), Expires: start.Add(time.Hour)})
+}
+
 func TestMemoryIsBoundedAndNothingIsLost(t *testing.T) {
 	s := memory(t)
 	const keys = 30_000
