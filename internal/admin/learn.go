@@ -120,7 +120,7 @@ func (a *Admin) Evaluate(ctx context.Context, ham, spam []string, folds int) err
 	}
 	evaluation := evaluate.New(a.Site.Config.BayesOptions, func(m *message.Message) scoring.Scores {
 		if s := f.Scan(m.Raw, filter.Origin{}).Scores; s != nil {
-			return scoring.Scores{U: s.U, R: s.R, O: s.O, L: s.L}
+			return s.Parts()
 		}
 		return scoring.Scores{}
 	})

@@ -89,6 +89,15 @@ func NetworkKey(ip netip.Addr) string {
 	return network.String()
 }
 
+// ParseNetwork reads a network, or an address as the network that holds it alone.
+func ParseNetwork(text string) (netip.Prefix, bool) {
+	if ip, err := netip.ParseAddr(text); err == nil {
+		return netip.PrefixFrom(ip.Unmap(), ip.Unmap().BitLen()), true
+	}
+	network, err := netip.ParsePrefix(text)
+	return network, err == nil
+}
+
 // Mail is one SMTP transaction so far. Addresses are lower-case, without brackets.
 type Mail struct {
 	Sender     string   // "" for a bounce

@@ -144,7 +144,7 @@ type Part struct {
 
 // Parts returns B, U, R and O.
 func Parts(s *verdict.Scores) []Part {
-	all := inputs(s)
+	all := s.Parts()
 	bayes := Part{"B", "none", "Bayes gave no score, so O stands in for it", 0}
 	oracle := Part{"O", fmt.Sprint(s.O), "points from the oracle's heuristics", scoring.Scores{O: s.O}.G()}
 	if all.HasB {
@@ -161,15 +161,7 @@ func Parts(s *verdict.Scores) []Part {
 }
 
 // Sum is the arithmetic behind G, a step to a line.
-func Sum(s *verdict.Scores) []string { return strings.Split(inputs(s).Explain(), "; ") }
-
-func inputs(s *verdict.Scores) scoring.Scores {
-	all := scoring.Scores{U: s.U, R: s.R, O: s.O, L: s.L}
-	if s.B != nil {
-		all.B, all.HasB = *s.B, true
-	}
-	return all
-}
+func Sum(s *verdict.Scores) []string { return strings.Split(s.Parts().Explain(), "; ") }
 
 // Effect says what a check added to the scores or to the envelope's weight.
 func Effect(c verdict.Check) string {

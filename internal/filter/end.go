@@ -14,6 +14,7 @@ import (
 	"chkmail/internal/verdict"
 	"chkmail/milter"
 	"chkmail/policydb"
+	"chkmail/urlbl"
 )
 
 // content is what the checks after DATA have found.
@@ -23,10 +24,9 @@ type content struct {
 
 	scores      *verdict.Scores
 	tokens      []verdict.Token
-	listedHosts []string
 	status      string
-	listed      []string // the domains that the URL list has named
-	why         string   // for mail that passes
+	listed      []urlbl.Hit
+	why         string // for mail that passes
 	authResults string
 	auth        mailauth.Result
 
@@ -42,9 +42,9 @@ func (c *content) describe(r *verdict.Record) {
 	r.Why = cmp.Or(r.Why, c.why)
 	if m := c.message; m != nil {
 		r.Hosts, r.Attachments = m.Hosts, m.Attachments
-		for _, host := range c.listedHosts { // padding may have crowded them out
-			if !slices.Contains(r.Hosts, host) {
-				r.Hosts = append(slices.Clip(r.Hosts), host)
+		for _, hit := range c.listed { // padding may have crowded them out
+			if !slices.Contains(r.Hosts, hit.Host) {
+				r.Hosts = append(slices.Clip(r.Hosts), hit.Host)
 			}
 		}
 		r.MessageID, r.From, r.Subject = m.Header.Get("Message-ID"), m.Header.Text("From"), m.Subject()
@@ -133,15 +133,15 @@ func (p *phase) judgeMessage() {
 }
 
 // stage runs one check that needs neither round trip, unless the phase has
-// ended or the gate keeps it out. It reports whether the check ran.
-func (p *phase) stage(name string, g *gate, judge func() check.Finding) (ran bool) {
+// ended or the gate keeps it out.
+func (p *phase) stage(name string, g *gate, judge func() check.Finding) {
 	if p.stopped {
-		return false
+		return
 	}
 	st, begun := step{name: name}, time.Now()
 	if yes, entry := g.admitsAny(p.session); !yes {
 		p.apply(&st, check.Skipped(excludedBy(entry)).By(entry), 0)
-		return false
+		return
 	}
 	finding := p.decide(started{step: &st, decide: judge}, nil)
 	if !p.stopped {
@@ -149,7 +149,6 @@ func (p *phase) stage(name string, g *gate, judge func() check.Finding) (ran boo
 	} else if finding.Result != "" { // judge has decided by itself
 		p.note(name, finding, time.Since(begun))
 	}
-	return true
 }
 
 func (p *phase) parse() check.Finding {

@@ -131,7 +131,7 @@ func (p *phase) addHeaders(o *milter.Outcome) {
 		add(headerEnvelope, s.id+" from "+word(s.peer.Name)+"/"+word(s.peer.PTR)+"/"+s.client.IP.String()+"/"+word(s.client.Helo)+"/"+word("<"+s.mail.sender+">"))
 	}
 	if c.scores != nil {
-		add(headerScore, "MSGID : "+s.id+" on "+s.hostname()+" : j-chkmail score : "+scoresOf(c.scores).Header())
+		add(headerScore, "MSGID : "+s.id+" on "+s.hostname()+" : j-chkmail score : "+c.scores.Parts().Header())
 	}
 	if c.status != "" {
 		add(settings.StatusHeader, c.status)
@@ -160,7 +160,7 @@ func (p *phase) tagSubject(o *milter.Outcome) {
 		tags = append(tags, c.tag)
 	}
 	if settings.TagSubject && c.status == statusHigh {
-		bars, _, _ := strings.Cut(scoresOf(c.scores).Header(), " ")
+		bars, _, _ := strings.Cut(c.scores.Parts().Header(), " ")
 		tags = append(tags, cmp.Or(settings.SubjectTag, "[J-"+bars+"]"))
 	}
 	// Our own users' mail may be signed already, and a tag would break that.

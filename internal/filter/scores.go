@@ -18,6 +18,7 @@ import (
 	"chkmail/internal/verdict"
 	"chkmail/policydb"
 	"chkmail/scoring"
+	"chkmail/urlbl"
 )
 
 const (
@@ -27,14 +28,6 @@ const (
 
 func (r *Rules) scores() bool {
 	return r.config.Bayes || r.config.URLBL || r.config.Regex || r.config.Oracle
-}
-
-func scoresOf(s *verdict.Scores) scoring.Scores {
-	scores := scoring.Scores{U: s.U, R: s.R, O: s.O, L: s.L, HasB: s.B != nil}
-	if s.B != nil {
-		scores.B = *s.B
-	}
-	return scores
 }
 
 // score works out B, U, R and O, each by itself so that one that fails leaves the others.
@@ -98,9 +91,9 @@ func (p *phase) scoreBayes() check.Finding {
 func (p *phase) scoreURLList() check.Finding {
 	s, c := p.session, p.content
 	hits, err := s.filter.URLs.Match(s.mail.body.hosts(c.message), s.rules.config.RegexOptions.MaxScore)
+	c.listed = hits
 	for _, hit := range hits {
 		c.scores.U += hit.Score
-		c.listed, c.listedHosts = append(c.listed, hit.Domain), append(c.listedHosts, hit.Host)
 		s.log(maillog.Listing, p.Now, fmt.Sprintf("DBURLBL : %s : %3d BLACKLISTED in DBURLBL:%s", hit.Host, hit.Score, hit.Source))
 		p.hit("listed-link", fmt.Sprintf("%s: %s is listed by %s", hit.Host, hit.Domain, hit.Source), "", float64(hit.Score))
 	}
@@ -124,7 +117,7 @@ func (p *phase) scoreDNSLists() check.Finding {
 	s, c := p.session, p.content
 	// A listed domain counts once, whichever list names it.
 	hosts := slices.DeleteFunc(slices.Clone(c.message.Hosts), func(host string) bool {
-		return slices.ContainsFunc(c.listed, func(domain string) bool { return strings.HasSuffix("."+host, "."+domain) })
+		return slices.ContainsFunc(c.listed, func(hit urlbl.Hit) bool { return strings.HasSuffix("."+host, "."+hit.Domain) })
 	})
 	if len(hosts) == 0 || p.linksSuffice() {
 		return check.Passed("")
@@ -193,7 +186,7 @@ func (p *phase) scoreOracle() check.Finding {
 // actOnScores applies the first condition that holds, and tells the client's history.
 func (p *phase) actOnScores() {
 	s, c, settings := p.session, p.content, p.session.rules.config
-	scores := scoresOf(c.scores)
+	scores := c.scores.Parts()
 	c.scores.G = scores.G()
 	why := "Content Check : B=" + maillog.Decimal(scores.B, 0) + " U=" + strconv.Itoa(scores.U) + " R=" + strconv.Itoa(scores.R) +
 		" O=" + strconv.Itoa(scores.O) + " -> G=" + maillog.Decimal(c.scores.G, 0)

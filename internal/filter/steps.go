@@ -56,7 +56,7 @@ func (st *step) module() string {
 // plan is the steps of each phase. The envelope checks run at MAIL as far as
 // they can do without the recipient, and the rest of them at each RCPT.
 type plan struct {
-	atConnect, onHistory                  []step
+	atConnect                             []step
 	atMail, atMailWithEarly               []step
 	atRcpt, atRcptWithLate, atRcptWithAll []step
 	atEnd                                 []step
@@ -70,7 +70,6 @@ func (b *builder) planSteps() {
 	if split < 0 {
 		split = len(chain)
 	}
-	b.onHistory = b.historySteps()
 	b.atConnect, b.atMail, b.atRcpt, b.atEnd = b.connectSteps(), b.mailSteps(), b.rcptSteps(), b.endSteps(chain)
 	b.atMailWithEarly = slices.Concat(b.atMail, chain[:split])
 	b.atRcptWithLate, b.atRcptWithAll = slices.Concat(b.atRcpt, chain[split:]), slices.Concat(b.atRcpt, chain)
@@ -165,7 +164,7 @@ func (b *builder) mailSteps() []step {
 		only(c.CheckMsgRate, b.rateSteps("msg-rate", "MsgRate", limits.Messages, c.MsgRate, c.MsgRateFrom)...),
 		only(c.CheckMaxMsgs, step{name: "max-msgs", check: limits.MaxMessages(b.limit("MaxMsgs", c.MaxMsgs))}),
 		only(c.CheckResolveFail || c.CheckResolveForged, counting("bad-resolve", badResolve)),
-		b.onHistory,
+		b.historySteps(),
 		only(c.Regex && !b.gates.content.needsRecipient(), step{name: "sender-patterns", own: senderPatterns, milterOnly: true}),
 	)
 }
@@ -191,7 +190,7 @@ func (b *builder) sizeSteps() []step {
 func (b *builder) rcptSteps() []step {
 	c := b.config
 	return slices.Concat(
-		b.onHistory,
+		b.historySteps(),
 		only(c.CheckRcptRate, b.rateSteps("rcpt-rate", "RcptRate", limits.Recipients, c.RcptRate, c.RcptRateFrom)...),
 		only(c.CheckMaxRcpt, step{name: "max-rcpt", check: limits.MaxRecipients(b.limit("MaxRcpt", c.MaxRcpt), b.limit("MaxRcptFrom", c.MaxRcptFrom))}),
 		b.sizeSteps(),

@@ -2,7 +2,11 @@
 // log, scan, explain, the statistics and the console all render it.
 package verdict
 
-import "time"
+import (
+	"time"
+
+	"chkmail/scoring"
+)
 
 // Action is what becomes of the mail.
 type Action string
@@ -70,6 +74,15 @@ type Scores struct {
 	O int      `json:"O"`
 	L float64  `json:"L"` // the oracle's log odds, which shift B
 	G float64  `json:"G"`
+}
+
+// Parts returns what G is made of.
+func (s *Scores) Parts() scoring.Scores {
+	parts := scoring.Scores{U: s.U, R: s.R, O: s.O, L: s.L}
+	if s.B != nil {
+		parts.B, parts.HasB = *s.B, true
+	}
+	return parts
 }
 
 // Token is one of the words that moved Bayes most.

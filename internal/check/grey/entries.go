@@ -116,13 +116,13 @@ func matcher(text string) func(Row) bool {
 	if text = strings.ToLower(strings.TrimSpace(text)); text != "<>" && !strings.HasPrefix(text, "grey:") {
 		text = strings.Trim(text, "<>[]")
 	}
-	network, isNetwork := parseNetwork(text)
+	network, isNetwork := check.ParseNetwork(text)
 	switch at := strings.LastIndexByte(text, '@'); {
 	case strings.HasPrefix(text, "grey:"):
 		return func(row Row) bool { return row.Key == text }
 	case isNetwork:
 		return func(row Row) bool {
-			source, ok := parseNetwork(row.keyParts()[0])
+			source, ok := check.ParseNetwork(row.keyParts()[0])
 			return network.Contains(row.Client) || ok && source.Overlaps(network)
 		}
 	case at > 0 || text == "<>":
@@ -137,12 +137,4 @@ func matcher(text string) func(Row) bool {
 		return slices.ContainsFunc([]string{check.Domain(row.Sender), check.Domain(row.Recipient), row.keyParts()[0]},
 			func(name string) bool { return name == domain || strings.HasSuffix(name, "."+domain) })
 	}
-}
-
-func parseNetwork(text string) (netip.Prefix, bool) {
-	if ip, err := netip.ParseAddr(text); err == nil {
-		return netip.PrefixFrom(ip.Unmap(), ip.Unmap().BitLen()), true
-	}
-	network, err := netip.ParsePrefix(text)
-	return network, err == nil
 }

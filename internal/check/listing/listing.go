@@ -6,7 +6,6 @@ package listing
 import (
 	"context"
 	"fmt"
-	"net/netip"
 	"strings"
 	"time"
 
@@ -100,20 +99,12 @@ func (c Check) Start(r *check.Request) check.Decide {
 // which is an IP address, a network, a mail address, a domain or a login.
 func Covers(subject, query string) bool {
 	query = strings.ToLower(strings.Trim(query, "<>[]"))
-	if a, ok := asNetwork(subject); ok {
-		b, ok := asNetwork(query)
+	if a, ok := check.ParseNetwork(subject); ok {
+		b, ok := check.ParseNetwork(query)
 		return ok && a.Overlaps(b)
 	}
 	domain := check.Domain(query)
 	return subject == query || check.Domain(subject) == query || domain != "" && strings.TrimPrefix(subject, "@") == domain
-}
-
-func asNetwork(text string) (netip.Prefix, bool) {
-	if ip, err := netip.ParseAddr(text); err == nil {
-		return netip.PrefixFrom(ip.Unmap(), ip.Unmap().BitLen()), true
-	}
-	network, err := netip.ParsePrefix(text)
-	return network, err == nil
 }
 
 // List returns the listings that concern query, or all if it is "".
