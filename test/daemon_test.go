@@ -162,13 +162,15 @@ func TestTheOldChannelsAndWhoMayUseThem(t *testing.T) {
 
 func TestMetricsAreOpenAndTheConsoleNeedsItsToken(t *testing.T) {
 	address := harness.FreeAddr(t)
-	site := scoringSite(t, "HTTP_SOCKET inet:"+address).Start()
+	site := scoringSite(t, "HTTP_SOCKET inet:"+address, "HTTP_HOSTS proxy.example").Start()
 	expect(t, "550", site, "192.0.2.1", ann, spam)
+	host := address
 	get := func(path, token string) string {
 		request, err := http.NewRequest(http.MethodGet, "http://"+address+path, nil)
 		if err != nil {
 			t.Fatal(err)
 		}
+		request.Host = host
 		request.Header.Set("Authorization", "Bearer "+token)
 		response, err := http.DefaultClient.Do(request)
 		if err != nil {
@@ -185,6 +187,11 @@ func TestMetricsAreOpenAndTheConsoleNeedsItsToken(t *testing.T) {
 	lacks(t, get("/", "wrong"), "192.0.2.1")
 	holds(t, get("/", strings.TrimSpace(site.Run("console", "--token"))), "192.0.2.1")
 	holds(t, site.Run("console"), "http://"+address)
+	token := strings.TrimSpace(site.Run("console", "--token"))
+	host = "proxy.example"
+	holds(t, get("/", token), "192.0.2.1")
+	host = "foreign.example"
+	lacks(t, get("/", token), "192.0.2.1")
 }
 
 func TestTheDaemonGivesUpRoot(t *testing.T) {

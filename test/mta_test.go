@@ -132,6 +132,13 @@ func TestVirusesAndBothChoicesWhenClamdIsDown(t *testing.T) {
 	smtp := harness.StartPostfix(t, harness.MTAOptions{Milter: site.Milter}).Connect(t, harness.Client{})
 	begins(t, smtp.Send(ann, bob, letter+"made-up-infection\n"), "550 5.6.0 *** A virus was detected in your message : Test.Virus")
 	holds(t, site.Run("quarantine", "list"), "virus")
+	kept := site.Run("quarantine", "list")
+	site.Set("SCANNER_SAVE NO")
+	site.Run("ctl", "reload")
+	begins(t, smtp.Send(ann, bob, letter+"made-up-infection\n"), "550 5.6.0")
+	if again := site.Run("quarantine", "list"); again != kept {
+		t.Errorf("a copy was kept:\n%s", again)
+	}
 	begins(t, smtp.Send(ann, "lab@example.test", letter+"made-up-infection\n"), "250")
 	holds(t, site.Run("explain", harness.QueueID(smtp.Send(ann, bob, letter))), "clean")
 

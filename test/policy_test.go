@@ -92,8 +92,8 @@ func TestTheWeightReachesAnotherHostsMilter(t *testing.T) {
 func TestWithDNSSilentMailPassesAndTheVerdictNamesWhatWasSkipped(t *testing.T) {
 	dns := harness.StartDNS(t, "")
 	dns.SetMode(harness.Silent)
-	site := scoringSite(t, "DNS_SERVERS "+dns.Addr, "DNS_TIMEOUT 300ms", "CHECK_SPF YES", "CHECK_ASSOCIATION YES", "CHECK_DMARC YES", "DNS_URLBL uri.example.test")
-	site.Write("j-tables", "<DNS-IP-RBWL>", "bl.example.test reject=yes", "</DNS-IP-RBWL>")
+	site := scoringSite(t, "DNS_SERVERS "+dns.Addr, "DNS_TIMEOUT 300ms", "CHECK_SPF YES", "CHECK_ASSOCIATION YES", "CHECK_DMARC YES", "DNS_URLBL uri.example.test", "DNS_IPRBWL lists")
+	site.Write("lists", "<DNS-IP-RBWL>", "bl.example.test reject=yes", "</DNS-IP-RBWL>")
 	site.Start()
 	id := expect(t, "accept", site, "192.0.2.1", "ann@elsewhere.example", letter+"http://unknown.example.org/\n").QueueID
 	record := site.Run("explain", "--json", id)

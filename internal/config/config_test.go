@@ -43,16 +43,17 @@ func TestAnOldFileLoadsUnchanged(t *testing.T) {
 
 func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 	for line, want := range map[string]string{
-		"DRY_RUN maybe":                "f:2: DRY_RUN: \"maybe\" is not YES or NO",
-		"MAX_CONN_RATE -1":             "f:2: MAX_CONN_RATE: \"-1\" is not a whole number",
-		"SOCKET inet:99999@localhost":  "f:2: SOCKET: ",
-		"GREY_REPLY 550:5.7.1:No":      "must have a 4xx code",
-		"WEIGHT_THRESHOLD 100":         "f:2: WEIGHT_THRESHOLD: it must be negative",
-		"STORE redis://:secret@:bad":   "f:2: STORE: ",
-		"XSTATUS_REJECT_CONDITION (":   "f:2: XSTATUS_REJECT_CONDITION: ",
-		"LOG_TARGET pigeon:loft":       "f:2: LOG_TARGET: ",
-		"GREY_CHEK YES":                "f:2: unknown option \"GREY_CHEK\"; the nearest is GREY_CHECK",
-		"XSTATUS_HEADER Two Words: no": "is not a header's name",
+		"DRY_RUN maybe":                                    "f:2: DRY_RUN: \"maybe\" is not YES or NO",
+		"MAX_CONN_RATE -1":                                 "f:2: MAX_CONN_RATE: \"-1\" is not a whole number",
+		"SOCKET inet:99999@localhost":                      "f:2: SOCKET: ",
+		"GREY_REPLY 550:5.7.1:No":                          "must have a 4xx code",
+		"WEIGHT_THRESHOLD 100":                             "f:2: WEIGHT_THRESHOLD: it must be negative",
+		"STORE redis://:secret@:bad":                       "f:2: STORE: ",
+		"XSTATUS_REJECT_CONDITION (":                       "f:2: XSTATUS_REJECT_CONDITION: ",
+		"LOG_TARGET pigeon:loft":                           "f:2: LOG_TARGET: ",
+		"SCANNER_ACTION REJECT\nSCANNER_PROTOCOL INTERNAL": "f:3: SCANNER_PROTOCOL: only clamd",
+		"GREY_CHEK YES":                                    "f:2: unknown option \"GREY_CHEK\"; the nearest is GREY_CHECK",
+		"XSTATUS_HEADER Two Words: no":                     "is not a header's name",
 	} {
 		c, err := Load(Source{Path: write(t, t.TempDir(), "f", "# first\n"+line)})
 		if err == nil && len(c.Faults) == 1 {

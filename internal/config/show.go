@@ -57,8 +57,8 @@ the start of a line.
 | list | words with blanks or commas between them |
 | tables | a list of ~FILE~ or ~FILE:SECTION~ under ~CONFDIR~; one that is neither named nor present is the built-in one |
 
-SIGHUP or ~chkmail ctl reload~ applies changes. A reload that brings a new fault is refused whole, and the old settings
-stay. Sockets, ~USER~, ~GROUP~, ~PID_FILE~, the store, the folders that hold state, ~DNS_SERVERS~, ~HTTP_HOSTS~ and
+SIGHUP or ~chkmail ctl reload~ applies changes. A reload that brings a new fault, other than an unknown option, is refused
+whole, and the old settings stay. Sockets, ~USER~, ~GROUP~, ~PID_FILE~, the store, the folders that hold state, ~DNS_SERVERS~, ~HTTP_HOSTS~ and
 ~VERDICT_HISTORY*~ need a restart, and the log says so.
 `
 
