@@ -8,6 +8,7 @@ type cache struct {
 	records      map[string]*record
 	ring         record // ring.older is the newest record, ring.newer the oldest
 	used, budget int
+	spare        []*record // empty ones, to be used again
 }
 
 func newCache(budget int) *cache {
@@ -43,6 +44,28 @@ func (c *cache) drop(r *record) {
 	c.used -= r.charged
 	r.charged = 0
 	delete(c.records, r.key)
+}
+
+// blank returns an empty record, which is not yet in the cache.
+func (c *cache) blank(key string) *record {
+	last := len(c.spare) - 1
+	if last < 0 {
+		return &record{key: key}
+	}
+	r := c.spare[last]
+	c.spare = c.spare[:last]
+	r.key = key
+	return r
+}
+
+// recycle drops a record to which nothing else points.
+func (c *cache) recycle(r *record) {
+	const mostSpare = 64
+	c.drop(r)
+	if len(c.spare) < mostSpare {
+		*r = record{}
+		c.spare = append(c.spare, r)
+	}
 }
 
 // surplus returns the record to drop next, or nil within the budget.

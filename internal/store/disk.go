@@ -56,10 +56,11 @@ func lockFolder(dir string, readOnly bool) (storage.Storage, error) {
 func levelOptions() *opt.Options {
 	return &opt.Options{
 		Filter:                 filter.NewBloomFilter(10),
-		BlockSize:              16 << 10, // keeps the indexes small enough to stay cached
+		BlockSize:              4 << 10, // each read unpacks a whole block
 		FilterBaseLg:           14,
 		WriteBuffer:            writeBufferBytes,
 		BlockCacheCapacity:     blockCacheBytes,
+		BlockCacheEvictRemoved: true,
 		OpenFilesCacheCapacity: 128,
 		// Keys come in no order, so each compaction rewrites a whole level: let them be few.
 		DisableSeeksCompaction:        true,
@@ -141,9 +142,13 @@ func (d *disk) read(use func(*leveldb.DB) error) error {
 	return err
 }
 
+// uncached leaves the block cache to the indexes and filters. Keys come in no
+// order, so a row's neighbours are of no use, and the row has a cache of its own.
+var uncached = &opt.ReadOptions{DontFillCache: true}
+
 // get returns a row, nil if there is none.
 func get(db *leveldb.DB, row []byte) ([]byte, error) {
-	data, err := db.Get(row, nil)
+	data, err := db.Get(row, uncached)
 	switch {
 	case errors.Is(err, leveldb.ErrNotFound):
 		return nil, nil

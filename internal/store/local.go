@@ -18,6 +18,8 @@ const (
 	cacheBytes    = 2 << 20
 	volatileBytes = 2 << 20
 	flushEvery    = time.Second
+	// keysAtOnce is how many keys are looked up in the filter side by side.
+	keysAtOnce = 16
 )
 
 // LocalOptions are the options of OpenLocal.
@@ -142,42 +144,81 @@ func (l *Local) forgetSaved() {
 
 // Do implements Store.
 func (l *Local) Do(_ context.Context, now time.Time, ops []*Op) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return errors.Join(l.stage(now, ops), l.commit())
+}
+
+// Batch is the arguments and the outcome of one Do.
+type Batch struct {
+	Now time.Time
+	Ops []*Op
+	Err error
+}
+
+// DoEach is Do for several callers, with one write to the disk for them all.
+func (l *Local) DoEach(batches []*Batch) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, b := range batches {
+		b.Err = l.stage(b.Now, b.Ops)
+	}
+	if err := l.commit(); err != nil {
+		for _, b := range batches {
+			b.Err = errors.Join(b.Err, err)
+		}
+	}
+}
+
+// stage runs operations in memory, and leaves their durable changes to commit.
+func (l *Local) stage(now time.Time, ops []*Op) error {
 	if err := validate(ops); err != nil {
 		return err
 	}
 	if l.disk.readOnly && slices.ContainsFunc(ops, func(op *Op) bool { return op.writes() && op.Keep != Volatile }) {
 		return ErrReadOnly
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
 	if l.closed {
 		return fmt.Errorf("store %s is closed: %w", l.disk.dir, ErrUnavailable)
 	}
-	var err error
-	for i := 0; i < len(ops) && err == nil; i++ {
-		err = l.do(ops[i], now.UnixMilli())
+	at := now.UnixMilli()
+	var room [keysAtOnce]keyHash
+	for some := range slices.Chunk(ops, keysAtOnce) {
+		hashes := room[:len(some)]
+		for i, op := range some {
+			hashes[i] = hashOf(op.Key)
+		}
+		l.present.prefetch(hashes)
+		for i, op := range some {
+			if err := l.do(op, hashes[i], at); err != nil {
+				return err
+			}
+		}
 	}
-	return errors.Join(err, l.commit())
+	return nil
 }
 
-func (l *Local) do(op *Op, now millis) error {
+func (l *Local) do(op *Op, hash keyHash, now millis) error {
 	// Whoever removes a key that Scan showed cannot know how it is kept.
 	if op.Keep == Volatile || op.Kind == KindDelete && l.volatile.records[op.Key] != nil {
 		l.doVolatile(op, now)
 		return nil
 	}
-	if !op.writes() && l.present.lacks(op.Key) && l.saved.records[op.Key] == nil {
-		op.Result = Result{}
+	if !op.creates() && l.present.lacks(hash) {
+		op.Result = op.resultIfAbsent()
 		return nil
 	}
-	r, err := l.load(op.Key, now)
+	r, err := l.load(op.Key, hash, now)
 	if err != nil {
 		return err
 	}
 	r.apply(op, now)
 	l.saved.use(r)
+	if !op.writes() || !r.unsaved() {
+		return nil
+	}
+	l.notePresent(hash)
 	switch {
-	case !op.writes() || !r.unsaved():
 	case op.Keep == Durable:
 		l.durable = append(l.durable, r)
 	case !r.queued:
@@ -204,19 +245,19 @@ func (l *Local) doVolatile(op *Op, now millis) {
 }
 
 // load returns a key's record, an empty one if there is none.
-func (l *Local) load(key string, now millis) (r *record, err error) {
+func (l *Local) load(key string, hash keyHash, now millis) (r *record, err error) {
 	r = l.saved.records[key]
 	if r != nil {
 		return r, nil
 	}
-	if l.present.lacks(key) {
-		return &record{key: key}, nil
+	if l.present.lacks(hash) {
+		return l.saved.blank(key), nil
 	}
 	err = l.disk.read(func(db *leveldb.DB) error {
 		l.writer.row = appendRow(l.writer.row[:0], key)
 		data, err := get(db, l.writer.row)
 		if data == nil || err != nil {
-			r = &record{key: key}
+			r = l.saved.blank(key)
 			return err
 		}
 		r, err = readRecord(db, key, data, now)
@@ -240,7 +281,11 @@ func (l *Local) commit() error {
 		if r.unsaved() {
 			_ = l.flushLocked() // with the disk failing, the oldest counts are lost
 		}
-		l.discard(r)
+		if r.queued {
+			l.discard(r)
+		} else {
+			l.saved.recycle(r)
+		}
 	}
 	if len(l.lazy) > 2*len(l.saved.records) {
 		l.lazy = slices.DeleteFunc(l.lazy, func(r *record) bool { return !r.queued })
@@ -260,8 +305,6 @@ func (l *Local) save(records []*record) error {
 	l.writer.batch.Reset()
 	for _, r := range records {
 		l.writer.add(r)
-		l.present.add(r.key)
-		l.building.add(r.key)
 	}
 	if err := l.disk.write(&l.writer.batch); err != nil {
 		return err
@@ -311,11 +354,13 @@ func (l *Local) restore(now millis, entries []Entry) error {
 		if !live {
 			continue
 		}
-		r, err := l.load(e.Key, now)
+		hash := hashOf(e.Key)
+		r, err := l.load(e.Key, hash, now)
 		if err != nil {
 			return errors.Join(err, l.commit())
 		}
 		r.restore(e)
+		l.notePresent(hash)
 		l.saved.use(r)
 		l.durable = append(l.durable, r)
 	}

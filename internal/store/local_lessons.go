@@ -7,7 +7,6 @@ import (
 	"encoding/binary"
 
 	"github.com/syndtr/goleveldb/leveldb"
-	"github.com/syndtr/goleveldb/leveldb/opt"
 	"github.com/syndtr/goleveldb/leveldb/util"
 )
 
@@ -120,7 +119,7 @@ func (l *Local) FollowLessons(_ context.Context, cursor string) (page LessonPage
 func listLessons(db *leveldb.DB, at *position) (changes []LessonChange, err error) {
 	span := util.BytesPrefix([]byte(lessonRows))
 	span.Start = []byte(lessonRows + at.from)
-	rows := db.NewIterator(span, &opt.ReadOptions{DontFillCache: true})
+	rows := db.NewIterator(span, uncached)
 	defer rows.Release()
 	at.listing = false
 	for rows.Next() {
@@ -136,7 +135,7 @@ func listLessons(db *leveldb.DB, at *position) (changes []LessonChange, err erro
 
 func readJournal(db *leveldb.DB, at *position, head position) (changes []LessonChange, err error) {
 	last := min(head.number, at.number+pageSize)
-	rows := db.NewIterator(&util.Range{Start: journalRow(at.number + 1), Limit: journalRow(last + 1)}, &opt.ReadOptions{DontFillCache: true})
+	rows := db.NewIterator(&util.Range{Start: journalRow(at.number + 1), Limit: journalRow(last + 1)}, uncached)
 	defer rows.Release()
 	for rows.Next() {
 		change, err := decodeChange(bytes.Clone(rows.Value()))

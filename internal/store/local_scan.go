@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/syndtr/goleveldb/leveldb"
-	"github.com/syndtr/goleveldb/leveldb/opt"
 	"github.com/syndtr/goleveldb/leveldb/util"
 )
 
@@ -36,7 +35,7 @@ func (l *Local) Scan(ctx context.Context, now time.Time, prefix, cursor string) 
 		span.Start = appendRow(nil, cursor)
 	}
 	err = l.disk.read(func(db *leveldb.DB) error {
-		rows := db.NewIterator(span, &opt.ReadOptions{DontFillCache: true})
+		rows := db.NewIterator(span, uncached)
 		defer rows.Release()
 		for seen := 0; rows.Next(); {
 			if bytes.IndexByte(rows.Key(), 0) >= 0 {
@@ -118,7 +117,7 @@ func (l *Local) walk(from []byte, most int, visit func(row, data []byte)) (next 
 		span.Start = from
 	}
 	err = l.disk.read(func(db *leveldb.DB) error {
-		rows := db.NewIterator(span, &opt.ReadOptions{DontFillCache: true})
+		rows := db.NewIterator(span, uncached)
 		defer rows.Release()
 		for ; rows.Next(); most-- {
 			if most == 0 {

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -320,11 +321,34 @@ func TestKeysWrittenWhileTheFilterIsBuiltAreFound(t *testing.T) {
 				expect(t, s, 0, Get(fmt.Sprint(ttl, ":", i)), Result{Found: true, Value: []byte("some value"), Expires: start.Add(ttl)})
 			}
 		}
-		if !s.present.lacks("absent") {
+		if !s.present.lacks(hashOf("absent")) {
 			t.Error("the filter spares no read")
 		}
 		s.present.keys.Store(s.present.full)
 		s.maintain()
+	}
+}
+
+func TestALazyKeyOutlastsANewFilter(t *testing.T) {
+	s := memory(t)
+	built := func() bool { s.mu.Lock(); defer s.mu.Unlock(); return s.building == nil }
+	eventually(t, "the filter", built)
+	do(t, s, 0, Count("unsaved", 1, NoLimit, time.Hour).With(Lazy))
+	s.present.keys.Store(s.present.full)
+	s.refreshPresence()
+	eventually(t, "the new filter", built)
+	expect(t, s, 0, Count("unsaved", 0, NoLimit, time.Hour), Result{Found: true, Total: 1, Expires: start.Add(time.Hour)})
+}
+
+func TestTheShortCutForAbsentKeysChangesNoResult(t *testing.T) {
+	uncount := &Op{Kind: KindUncount, Amount: 1, Result: Result{Expires: start}}
+	for _, op := range []*Op{Get(""), Delete(""), Count("", 0, 5, time.Hour), Join("", "m", 0, time.Hour), Leave("", "m"), uncount} {
+		short := op.resultIfAbsent()
+		var r record
+		r.apply(op, start.UnixMilli())
+		if op.creates() || r.unsaved() || !reflect.DeepEqual(short, op.Result) {
+			t.Errorf("%+v: the short cut gives %+v", op, short)
+		}
 	}
 }
 

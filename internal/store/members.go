@@ -21,6 +21,10 @@ type memberSet struct {
 	byExpiry []*member
 	byName   map[string]*member
 	bytes    int
+
+	// Most sets never have a second member, and so need only one allocation.
+	first     member
+	firstRoom [1]*member
 }
 
 func (s *memberSet) find(name string) *member {
@@ -44,7 +48,13 @@ func (s *memberSet) put(name string, expires millis) {
 		heap.Fix(s, m.position)
 		return
 	}
-	added := &member{name: name, expires: expires}
+	added := &s.first
+	if s.Len() == 0 {
+		s.byExpiry = s.firstRoom[:0]
+	} else {
+		added = new(member)
+	}
+	added.name, added.expires = name, expires
 	heap.Push(s, added)
 	s.bytes += memberBytes + len(name)
 	switch {

@@ -14,37 +14,53 @@ const (
 	fewestWords, mostWords = 1 << 17, 1 << 20
 )
 
-// presence is a Bloom filter of the keys on disk. Most keys that mail asks for
+// presence is a Bloom filter of the keys that are, or soon will be, on disk. Most keys that mail asks for
 // are absent, and LevelDB's own filters take a hundred times as long to say so.
 // A nil filter knows nothing.
 type presence struct {
-	seed  maphash.Seed
 	words []atomic.Uint64
 	keys  atomic.Int64 // roughly
 	full  int64        // the number of keys at which it is made anew
 }
 
-// locate puts all of a key's bits in one word, for one cache miss.
-func (p *presence) locate(key string) (word *atomic.Uint64, bits uint64) {
-	h := maphash.String(p.seed, key)
-	return &p.words[h>>32*uint64(len(p.words))>>32], 1<<(h&63) | 1<<(h>>6&63) | 1<<(h>>12&63) | 1<<(h>>18&63) | 1<<(h>>24&63)
+// keyHash is seeded anew by each process, so that no sender can choose it.
+type keyHash uint64
+
+var keySeed = maphash.MakeSeed()
+
+func hashOf(key string) keyHash { return keyHash(maphash.String(keySeed, key)) }
+
+// word holds all of a key's bits, for one cache miss.
+func (p *presence) word(h keyHash) *atomic.Uint64 {
+	return &p.words[uint64(h)>>32*uint64(len(p.words))>>32]
 }
 
-func (p *presence) add(key string) {
+func (h keyHash) bits() uint64 {
+	return 1<<(h&63) | 1<<(h>>6&63) | 1<<(h>>12&63) | 1<<(h>>18&63) | 1<<(h>>24&63)
+}
+
+// prefetch lets the cache misses of several keys overlap.
+func (p *presence) prefetch(hashes []keyHash) {
 	if p == nil {
 		return
 	}
-	if word, bits := p.locate(key); word.Or(bits)&bits != bits {
+	for _, h := range hashes {
+		p.word(h).Load()
+	}
+}
+
+func (p *presence) add(h keyHash) {
+	if p.lacks(h) {
+		p.word(h).Or(h.bits())
 		p.keys.Add(1)
 	}
 }
 
-func (p *presence) lacks(key string) bool {
-	if p == nil {
-		return false
-	}
-	word, bits := p.locate(key)
-	return word.Load()&bits != bits
+func (p *presence) lacks(h keyHash) bool { return p != nil && p.word(h).Load()&h.bits() != h.bits() }
+
+func (l *Local) notePresent(h keyHash) {
+	l.present.add(h)
+	l.building.add(h)
 }
 
 // refreshPresence starts to build a filter in the background, if one is due.
@@ -61,8 +77,11 @@ func (l *Local) refreshPresence() {
 		}
 		words = min(max(words, old.keys.Load()*3/keysPerWord), mostWords)
 	}
-	// From here on, save adds to it whatever the walk may miss.
-	next := &presence{seed: maphash.MakeSeed(), words: make([]atomic.Uint64, words)}
+	next := &presence{words: make([]atomic.Uint64, words)}
+	// The walk may miss what is still to be saved, and what is written from here on.
+	for _, r := range l.lazy {
+		next.add(hashOf(r.key))
+	}
 	l.building = next
 	l.tending.Go(func() {
 		complete := l.addKeysOnDisk(next)
@@ -79,6 +98,13 @@ func (l *Local) refreshPresence() {
 	})
 }
 
+func hashOfRow(row []byte) keyHash {
+	if bytes.IndexByte(row, 1) >= 0 { // the key is escaped
+		return hashOf(keyOfRow(row))
+	}
+	return keyHash(maphash.Bytes(keySeed, row[len(entryRows):]))
+}
+
 func (l *Local) addKeysOnDisk(p *presence) (complete bool) {
 	for from := []byte(entryRows); from != nil; {
 		select {
@@ -89,7 +115,7 @@ func (l *Local) addKeysOnDisk(p *presence) (complete bool) {
 		var err error
 		from, err = l.walk(from, 64*pageSize, func(row, _ []byte) {
 			if bytes.IndexByte(row, 0) < 0 {
-				p.add(keyOfRow(row))
+				p.add(hashOfRow(row))
 			}
 		})
 		if err != nil {

@@ -63,6 +63,33 @@ func validate(ops []*Op) error {
 
 func (op *Op) writes() bool { return op.Kind != KindGet && (op.Kind != KindCount || op.Amount > 0) }
 
+// WritesDurably reports whether Do may have to write to the disk for op.
+func (op *Op) WritesDurably() bool { return op.Keep == Durable && op.writes() }
+
+// creates reports whether op can store something under a key that holds nothing.
+func (op *Op) creates() bool {
+	switch op.Kind {
+	case KindPut, KindPutNew:
+		return true
+	case KindCount:
+		return op.Amount > 0
+	case KindJoin:
+		return op.admits(1)
+	}
+	return false
+}
+
+// resultIfAbsent is what an operation that creates nothing finds under a key that holds nothing.
+func (op *Op) resultIfAbsent() Result {
+	switch op.Kind {
+	case KindJoin:
+		return Result{Total: 1}
+	case KindUncount:
+		return Result{Expires: op.Result.Expires}
+	}
+	return Result{}
+}
+
 func (op *Op) admits(total int64) bool { return op.Limit == NoLimit || total <= op.Limit }
 
 func (r *record) unsaved() bool { return r.changed || len(r.changedMembers) > 0 }

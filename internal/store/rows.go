@@ -160,7 +160,7 @@ func readRecord(db *leveldb.DB, key string, data []byte, now millis) (*record, e
 		return r, nil
 	}
 	prefix := append(appendRow(nil, key), 0)
-	rows := db.NewIterator(util.BytesPrefix(prefix), nil)
+	rows := db.NewIterator(util.BytesPrefix(prefix), uncached)
 	defer rows.Release()
 	for rows.Next() {
 		if expires := expiryOf(rows.Value()); expires > now {

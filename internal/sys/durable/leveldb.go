@@ -1,6 +1,10 @@
 package durable
 
-import "github.com/syndtr/goleveldb/leveldb/storage"
+import (
+	"bufio"
+
+	"github.com/syndtr/goleveldb/leveldb/storage"
+)
 
 // levelFiles passes through AsOwner each call that may make a file.
 type levelFiles struct {
@@ -26,7 +30,32 @@ func (f levelFiles) Create(name storage.FileDesc) (file storage.Writer, err erro
 		file, err = f.Storage.Create(name)
 		return err
 	})
+	if err == nil && name.Type == storage.TypeTable {
+		file = tableWriter{file, bufio.NewWriterSize(file, 64<<10)}
+	}
 	return file, err
+}
+
+// tableWriter spares a system call for each block. LevelDB reads a table only once it is closed.
+type tableWriter struct {
+	file   storage.Writer
+	buffer *bufio.Writer
+}
+
+func (w tableWriter) Write(data []byte) (int, error) { return w.buffer.Write(data) }
+
+func (w tableWriter) Sync() error {
+	if err := w.buffer.Flush(); err != nil {
+		return err
+	}
+	return w.file.Sync()
+}
+
+// Close leaves it to Sync to report a full disk: LevelDB would not remove a
+// half-written table that fails to close.
+func (w tableWriter) Close() error {
+	_ = w.buffer.Flush()
+	return w.file.Close()
 }
 
 func (f levelFiles) SetMeta(name storage.FileDesc) error {
