@@ -12,11 +12,15 @@ import (
 type lookups struct {
 	timeout  time.Duration
 	deadline time.Time // if set, it takes the place of timeout
+	waiter   Waiter
 	queued   []*lookup
 
 	stop    context.CancelFunc // set once they have begun
 	running sync.WaitGroup
 }
+
+// Waiter is told before a phase begins to wait.
+type Waiter interface{ BeforeWait() }
 
 type lookup struct {
 	work     func(context.Context)
@@ -62,6 +66,9 @@ func (l *lookups) await(wanted *lookup) {
 
 // begin does the lookup that is wanted first by itself, which spares the usual phase a goroutine.
 func (l *lookups) begin(first *lookup) {
+	if l.waiter != nil {
+		l.waiter.BeforeWait()
+	}
 	all, stop := context.WithCancel(context.Background())
 	dns, stopDNS := context.WithDeadline(all, cmp.Or(l.deadline, time.Now().Add(l.timeout)))
 	l.stop = func() {

@@ -44,6 +44,7 @@ type Request struct {
 	Edits       Edits
 
 	asked, writes []*store.Op
+	reads         []store.Op // room for Read, which outlasts the phase
 	atClose       []*store.Op
 	reserved      []reservation
 	lookups       lookups
@@ -72,6 +73,13 @@ type reservation struct {
 func (r *Request) Ask(op *store.Op) *store.Op {
 	r.asked = append(r.asked, op)
 	return op
+}
+
+// Read is Ask without an allocation. It queues a copy of op, which it returns,
+// and which must not be kept beyond the phase.
+func (r *Request) Read(op *store.Op) *store.Op {
+	r.reads = append(r.reads, *op)
+	return r.Ask(&r.reads[len(r.reads)-1])
 }
 
 // Reserve is Ask for a Count or a Join, which is undone unless Decide keeps it.
@@ -112,9 +120,10 @@ const Lease = 30 * time.Second
 // Asked returns the operations of the first round trip.
 func (r *Request) Asked() []*store.Op { return r.asked }
 
-// LimitLookups gives DNS a time from the first wait on, or else a deadline.
-func (r *Request) LimitLookups(timeout time.Duration, deadline time.Time) {
+// LimitLookups gives DNS a time from the first wait on, or else a deadline. waiter may be nil.
+func (r *Request) LimitLookups(timeout time.Duration, deadline time.Time, waiter Waiter) {
 	r.lookups.timeout, r.lookups.deadline = timeout, deadline
+	r.lookups.waiter = waiter
 }
 
 // EndRun readies the request for further steps.
@@ -127,9 +136,10 @@ func (r *Request) EndRun() {
 // Recycle empties the request for another use, keeping its slices.
 func (r *Request) Recycle() {
 	r.EndRun()
+	clear(r.reads)
 	clear(r.writes)
 	clear(r.reserved)
-	*r = Request{asked: r.asked, writes: r.writes[:0], reserved: r.reserved[:0], lookups: lookups{queued: r.lookups.queued}}
+	*r = Request{asked: r.asked, reads: r.reads[:0], writes: r.writes[:0], reserved: r.reserved[:0], lookups: lookups{queued: r.lookups.queued}}
 }
 
 // Settle returns the operations of the second round trip, and those that give
@@ -137,9 +147,12 @@ func (r *Request) Recycle() {
 func (r *Request) Settle(refused bool) (writes, refunds []*store.Op) {
 	refunds = r.atClose
 	for _, reserved := range r.reserved {
+		if reserved.keeping == keep || reserved.keeping == keepIfPassed && !refused {
+			continue
+		}
 		op := reserved.op.Undo()
 		switch {
-		case op == nil, reserved.keeping == keep, reserved.keeping == keepIfPassed && !refused:
+		case op == nil:
 		case reserved.keeping == keepIfDelivered && !refused:
 			refunds = append(refunds, op)
 		default:

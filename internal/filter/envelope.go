@@ -39,6 +39,7 @@ type Recipient struct {
 // transaction is one message, from MAIL on.
 type transaction struct {
 	check.Mail
+	begun     bool
 	attempts  int
 	accepted  bool // some recipient
 	afterData bool
@@ -78,10 +79,11 @@ func (s *Session) Mail(sender Sender) policydb.Reply {
 	s.rules = s.filter.Rules()
 	s.authenticate(sender.Login)
 	s.client.Messages++
-	m := &transaction{Mail: check.Mail{
+	m := s.newTransaction()
+	m.Mail = check.Mail{
 		Sender: normal(sender.Address), GivenSender: sender.Address, QueueID: sender.QueueID, Size: sender.Size,
 		Local: s.client.IsLocalhost() && sender.Login == "" && !s.rules.Config.ForceLocal,
-	}}
+	}
 	s.mail = m
 
 	p := s.begin(verdict.Mail)
@@ -108,6 +110,14 @@ func (s *Session) Mail(sender Sender) policydb.Reply {
 	m.details = p.details
 	m.edits = p.Edits
 	return reply
+}
+
+func (s *Session) newTransaction() *transaction {
+	if s.firstMail.begun {
+		return new(transaction)
+	}
+	s.firstMail.begun = true
+	return &s.firstMail
 }
 
 // envelopeSteps returns the steps for MAIL, and those for each RCPT.

@@ -38,11 +38,11 @@ func (l *leases) release(s *Session) {
 
 // RenewLeases keeps this host's open connections counted.
 func (f *Filter) RenewLeases(now time.Time) error {
-	var sessions []*Session
+	var holders []*Session
 	var joins, leaves []*store.Op
 	f.leases.mu.Lock()
 	for s, leave := range f.leases.held {
-		sessions = append(sessions, s)
+		holders = append(holders, s)
 		joins = append(joins, store.Join(leave.Key, leave.Member, store.NoLimit, check.Lease).With(leave.Keep))
 	}
 	f.leases.mu.Unlock()
@@ -51,7 +51,7 @@ func (f *Filter) RenewLeases(now time.Time) error {
 	}
 	// A connection that closed meanwhile must not be counted again.
 	f.leases.mu.Lock()
-	for i, s := range sessions {
+	for i, s := range holders {
 		if f.leases.held[s] == nil {
 			leaves = append(leaves, store.Leave(joins[i].Key, joins[i].Member).With(joins[i].Keep))
 		}

@@ -44,7 +44,7 @@ func (s *Session) begin(name verdict.Phase) *phase {
 	p.Door = s.door
 	p.Client = &s.client
 	p.Ignored = s.rules.ignored
-	p.LimitLookups(s.rules.Config.DNSTimeout, s.dnsUntil)
+	p.LimitLookups(s.rules.Config.DNSTimeout, s.dnsUntil, s.scheduler)
 	if s.mail != nil {
 		p.Mail = &s.mail.Mail
 		p.Weight = s.mail.weightAtMail
@@ -117,7 +117,7 @@ func (p *phase) askStore(running []started, watch *stopwatch) error {
 	if len(p.Asked()) == 0 {
 		return nil
 	}
-	err := p.session.filter.do(p.Now, p.Asked())
+	err := p.session.do(p.Now, p.Asked())
 	if err != nil {
 		for _, op := range p.Asked() {
 			op.Result = store.Result{}
@@ -249,10 +249,10 @@ func (p *phase) settle() (refunds []*store.Op) {
 	}
 	f := p.session.filter
 	writes, refunds := p.Settle(p.decision.reply.Refuses())
-	if err := f.do(p.Now, writes); err != nil && p.decision.needsWrite {
+	if err := p.session.do(p.Now, writes); err != nil && p.decision.needsWrite {
 		p.withdraw(err)
 	}
-	if f.Stats != nil {
+	if f.Stats != nil && len(p.checks) > 0 {
 		f.Stats.AddChecks(p.checks)
 	}
 	return refunds

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"chkmail/internal/check"
@@ -35,18 +36,20 @@ type Peer struct {
 
 // Session is one SMTP connection. It is not safe for concurrent use.
 type Session struct {
-	filter   *Filter
-	rules    *Rules
-	door     check.Door
-	reporter Reporter
-	peer     Peer
-	client   check.Client
-	class    policydb.Class // before AUTH
-	dnsUntil time.Time
+	filter    *Filter
+	rules     *Rules
+	door      check.Door
+	reporter  Reporter
+	peer      Peer
+	client    check.Client
+	class     policydb.Class // before AUTH
+	dnsUntil  time.Time
+	scheduler Scheduler
 
-	checks []verdict.Check // those about the connection
-	held   decision        // a refusal that waits for MAIL
-	mail   *transaction
+	checks    []verdict.Check // those about the connection
+	held      decision        // a refusal that waits for MAIL
+	mail      *transaction
+	firstMail transaction // spares most sessions an allocation
 
 	atClose     []*store.Op // each gives back something that the connection holds
 	admission   []*store.Op // each takes the connection off a rate
@@ -61,7 +64,19 @@ func (f *Filter) Open(door check.Door, reporter Reporter) *Session {
 	if door.HoldsConnection {
 		f.Connections.Add(1)
 	}
-	return &Session{filter: f, rules: f.Rules(), door: door, reporter: reporter}
+	s := sessions.Get().(*Session)
+	s.filter, s.rules = f, f.Rules()
+	s.door, s.reporter = door, reporter
+	return s
+}
+
+var sessions = sync.Pool{New: func() any { return new(Session) }}
+
+// Recycle lets another connection have the session's memory. It is for a door
+// that neither holds connections nor sees content, and nothing may use the session afterwards.
+func (s *Session) Recycle() {
+	*s = Session{}
+	sessions.Put(s)
 }
 
 // ShareDNSTimeout gives the phases that follow one DNS_TIMEOUT together, for a

@@ -78,12 +78,12 @@ func (c *Check) Start(r *check.Request) check.Decide {
 	q.narrowKeys()
 	q.tuples = make([]*store.Op, len(q.keys.Tuples))
 	for i, key := range q.keys.Tuples {
-		q.tuples[i] = r.Ask(store.Get(key))
+		q.tuples[i] = r.Read(store.Get(key))
 	}
-	q.black = r.Ask(store.Get(q.keys.Black))
+	q.black = r.Read(store.Get(q.keys.Black))
 	if q.keys.White != "" {
-		q.white = r.Ask(store.Get(q.keys.White))
-		q.passes = r.Ask(store.Count(q.keys.Passes, 0, store.NoLimit, c.options.ValidLifetime))
+		q.white = r.Read(store.Get(q.keys.White))
+		q.passes = r.Read(store.Count(q.keys.Passes, 0, store.NoLimit, c.options.ValidLifetime))
 	}
 	terms := c.rules.Terms(hoped)
 	q.clientPending = r.Reserve(c.join(q.keys.ClientPending, q.keys.Member, terms.MaxPending, terms))

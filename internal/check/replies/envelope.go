@@ -41,7 +41,7 @@ func (e *Envelope) start(r *check.Request) check.Decide {
 	if sender.Address == "" {
 		return nil
 	}
-	known := r.Ask(store.Get(correspondentKey(sender.Address)))
+	known := r.Read(store.Get(correspondentKey(sender.Address)))
 	askSPF := e.queueSPF(r)
 	return func() check.Finding {
 		if !known.Result.Found {

@@ -16,14 +16,14 @@ func (m *Module) recognise(r *check.Request) check.Decide {
 	if from.Address == "" {
 		return nil
 	}
-	correspondent := r.Ask(store.Get(correspondentKey(from.Address)))
+	correspondent := r.Read(store.Get(correspondentKey(from.Address)))
 	var answered []*store.Op
 	for _, id := range answeredIDs(mail) {
-		answered = append(answered, r.Ask(store.Get(sentKey(id))))
+		answered = append(answered, r.Read(store.Get(sentKey(id))))
 	}
 	var echo *store.Op
 	if isFromList(mail) || author.IsAtRecipients(from.Domain, r.Mail) {
-		echo = r.Ask(store.Get(sentKey(idOf(mail))))
+		echo = r.Read(store.Get(sentKey(idOf(mail))))
 	}
 	return func() check.Finding {
 		isEcho := echo != nil && sent(echo.Result.Value).isPrivate()

@@ -113,21 +113,21 @@ func (m *Module) refuseListed(r *check.Request) check.Decide {
 		return nil // a user who signs in is not to blame for the network
 	}
 	asked := make([]*store.Op, 0, 5)
-	asked = append(asked, r.Ask(store.Get(prefix+r.Client.Key())))
+	asked = append(asked, r.Read(store.Get(prefix+r.Client.Key())))
 	if !r.Client.Class.Known() && (r.Client.IP.Is4() || m.listNetwork && r.Client.HasServerName()) {
-		asked = append(asked, r.Ask(store.Get(prefix+check.NetworkKey(r.Client.IP))))
+		asked = append(asked, r.Read(store.Get(prefix+check.NetworkKey(r.Client.IP))))
 	}
 	// A host that has carried clean mail does not answer for its neighbours.
 	if network := r.Client.NamedHostsKey(); network != "" && r.Client.Stranger() && r.Client.Conduct.Clean == 0 {
-		asked = append(asked, r.Ask(store.Get(prefix+network)))
+		asked = append(asked, r.Read(store.Get(prefix+network)))
 	}
 	if r.Client.Stranger() {
 		for _, key := range r.Client.SenderKeys(r.Mail.Sender) {
-			asked = append(asked, r.Ask(store.Get(prefix+key)))
+			asked = append(asked, r.Read(store.Get(prefix+key)))
 		}
 	}
 	if m.listsSenders && r.Mail.Sender != "" {
-		asked = append(asked, r.Ask(store.Get(prefix+r.Mail.Sender)))
+		asked = append(asked, r.Read(store.Get(prefix+r.Mail.Sender)))
 	}
 	return func() check.Finding {
 		for _, op := range asked {

@@ -50,8 +50,8 @@ func (m *Module) countAgainstNetwork(r *check.Request) func() *check.Listing {
 	if network == "" || points == 0 || !m.punish && r.Events&check.TrapRecipient == 0 || m.isBackupMX(r) {
 		return func() *check.Listing { return nil }
 	}
-	charged := r.Ask(store.Count(check.CounterKey("offence-points", network), points, store.NoLimit, window))
-	clean := r.Ask(countClean(network, 0))
+	charged := r.Read(store.Count(check.CounterKey("offence-points", network), points, store.NoLimit, window))
+	clean := r.Read(countClean(network, 0))
 	return func() *check.Listing {
 		if charged.Result.Total-clean.Result.Total*pointsPerClean < networkCeiling {
 			return nil

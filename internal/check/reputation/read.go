@@ -47,13 +47,16 @@ func withoutDetail(recipient string) string {
 // reads are numbers on their way from the store, each with the field that it adds to.
 type reads []read
 
+// usualReads is enough for the shipped configuration.
+const usualReads = 12
+
 type read struct {
 	op   *store.Op
 	into *int64
 }
 
 func (all *reads) counter(r *check.Request, op *store.Op, into *int64) {
-	*all = append(*all, read{r.Ask(op), into})
+	*all = append(*all, read{r.Read(op), into})
 }
 
 // set reads the size of a set, by a Join that no set admits.
@@ -85,7 +88,7 @@ func (m *Module) readClient(r *check.Request) check.Decide {
 	if !client.Stranger() {
 		return nil
 	}
-	var asked reads
+	asked := make(reads, 0, usualReads)
 	m.askHistory(r, &asked, client.Key(), &conduct.Host)
 	if client.Name != "" {
 		for _, offence := range m.counted {
@@ -115,7 +118,7 @@ func (m *Module) readSender(r *check.Request) check.Decide {
 		return nil
 	}
 	conduct.ForgetSender()
-	var asked reads
+	asked := make(reads, 0, usualReads)
 	// SPF has yet to say under which of its keys the sender is counted.
 	keys := client.SenderKeys(r.Mail.Sender)
 	var staleHere, staleProven int64

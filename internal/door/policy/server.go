@@ -6,12 +6,7 @@
 package policy
 
 import (
-	"bufio"
 	"cmp"
-	"errors"
-	"io"
-	"net"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -35,6 +30,8 @@ type Server struct {
 	messages    recent[message]
 	connections recent[connection]
 
+	loop loop
+
 	// answering is held for reading by each request, so that Drain can wait for them.
 	answering sync.RWMutex
 }
@@ -42,6 +39,7 @@ type Server struct {
 // message is what the filter has seen of one instance.
 type message struct {
 	mu                  sync.Mutex
+	scheduler           filter.Scheduler // of the request that holds mu
 	session             *filter.Session
 	log                 requestLog
 	prepended           []string // the names of the fields handed over
@@ -73,47 +71,6 @@ func (s *Server) Drain() {
 	case <-drained:
 	case <-time.After(patience):
 	}
-}
-
-// Serve answers one connection until it ends. On a request that makes no sense
-// it hangs up, as the protocol asks, and Postfix tries again.
-func (s *Server) Serve(conn net.Conn) {
-	lines := bufio.NewReaderSize(conn, maxLine)
-	var answer []byte
-	var renewed time.Time
-	var last pinned
-	for {
-		if idle := s.filter.Rules().Config.IdleTimeout; idle > 0 && time.Since(renewed) > idle/32 {
-			renewed = time.Now()
-			_ = conn.SetDeadline(renewed.Add(idle)) // fails only once closed, which the read reports
-		}
-		r, err := readRequest(lines)
-		if err != nil {
-			if !errors.Is(err, io.EOF) && !errors.Is(err, os.ErrDeadlineExceeded) && !errors.Is(err, net.ErrClosed) {
-				s.warn("policy connection closed: " + err.Error())
-			}
-			return
-		}
-		answer, err = s.respond(conn, &r, &last, answer[:0])
-		if err != nil {
-			return
-		}
-	}
-}
-
-func (s *Server) respond(conn net.Conn, r *request, last *pinned, answer []byte) ([]byte, error) {
-	s.answering.RLock()
-	defer s.answering.RUnlock()
-	answer = append(answer, "action="...)
-	for _, c := range []byte(s.action(r, last)) {
-		if c < ' ' || c > '~' {
-			c = '?'
-		}
-		answer = append(answer, c)
-	}
-	answer = append(answer, "\n\n"...)
-	_, err := conn.Write(answer)
-	return answer, err
 }
 
 func phaseOf(state string) verdict.Phase {
@@ -150,21 +107,41 @@ func (s *Server) message(r *request, last *pinned, now time.Time) *message {
 	return last.message
 }
 
+// lock takes the message for one request. scheduler may be nil.
+func (m *message) lock(scheduler filter.Scheduler) {
+	if !m.mu.TryLock() {
+		if scheduler != nil {
+			scheduler.BeforeWait()
+		}
+		m.mu.Lock()
+	}
+	m.scheduler = scheduler
+	if m.session != nil {
+		m.session.RunUnder(scheduler)
+	}
+}
+
+func (m *message) unlock() {
+	m.scheduler = nil
+	m.mu.Unlock()
+}
+
 // forget makes the next request start over from MAIL. Postfix never tells of an
 // abort, so a message that has no recipient left must give back what it took now.
 func (m *message) forget(refused bool) {
 	if refused {
 		m.session.Abort()
 	}
+	m.session.Recycle()
 	m.session, m.prepended = nil, nil
 	m.inMail, m.named = false, false
 }
 
-func (s *Server) action(r *request, last *pinned) string {
+func (s *Server) action(r *request, last *pinned, scheduler filter.Scheduler) string {
 	phase, now := phaseOf(r.state), s.filter.Now()
 	m := s.message(r, last, now)
-	m.mu.Lock()
-	defer m.mu.Unlock()
+	m.lock(scheduler)
+	defer m.unlock()
 	if m.refusedAtData.Refuses() { // Postfix lets the client ask again
 		return refusing(m.refusedAtData)
 	}
@@ -252,6 +229,7 @@ func (s *Server) connect(m *message, r *request, phase verdict.Phase, number uin
 	peer.Resumed = r.state != "CONNECT" && (m.connected || phase == verdict.Helo || known.admitted.Load())
 	m.log = requestLog{filter: s.filter, number: number}
 	m.session = s.filter.Open(door, &m.log)
+	m.session.RunUnder(m.scheduler)
 	m.session.ShareDNSTimeout()
 	m.helo = ""
 	if phase != verdict.Connect && phase != verdict.Helo {

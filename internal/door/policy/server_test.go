@@ -90,7 +90,7 @@ func TestRefusedMailGivesBackItsPlaceInTheRate(t *testing.T) {
 func TestAMessageOutlastsAFloodOfOthers(t *testing.T) {
 	s := newServer(t, "QuotaFrom:DEFAULT messages=1/1h")
 	ask := func(state string, last *pinned) string {
-		return s.action(&request{state: state, instance: "1", address: "192.0.2.1", sender: "ann@example.org", recipient: "bob@example.net"}, last)
+		return s.action(&request{state: state, instance: "1", address: "192.0.2.1", sender: "ann@example.org", recipient: "bob@example.net"}, last, nil)
 	}
 	var smtpd pinned
 	ask("RCPT", &smtpd)
