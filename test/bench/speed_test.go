@@ -29,13 +29,6 @@ func duelOver(t *testing.T, title string, data split) {
 	printDuel(t, ours, startRspamd(t, data))
 }
 
-func greylisting(t *testing.T, _ corpus) {
-	measure.Table("Cost of a greylist request", fmt.Sprintf("Postfix policy requests on %d connections, each for a new triplet, and each greylisted. "+
-		"Both servers log every request; chkmail also keeps its verdict history.", connections),
-		"Server | CPU ms a request | Requests a second | PSS MiB | Answers in the last batch")
-	printDuel(t, greylister(t, "chkmail", nil), startPostgrey(t))
-}
-
 func printDuel(t *testing.T, ours, peer contender) {
 	costs := compare(t, ours, peer)
 	for i, name := range []string{ours.name, peer.name} {
