@@ -3,8 +3,10 @@ package message
 import (
 	"bytes"
 
-	"golang.org/x/net/html"
 	"golang.org/x/net/html/atom"
+
+	"chkmail/internal/message/markup"
+	"chkmail/internal/sys/ascii"
 )
 
 // openAnchor is a link that waits for the end of its text.
@@ -27,57 +29,69 @@ var (
 	linkColor   = []byte("linktext")
 )
 
-func (r *htmlReader) readAttributes(z *html.Tokenizer, e *styledTag) {
-	tag := e.tag
-	for more := true; more; {
-		var name, value []byte
-		name, value, more = z.TagAttr()
-		switch string(name) {
-		case "href", "xlink:href":
-			r.readHref(tag, value)
-			if tag == atom.A {
-				e.style.set(cssColor, declaration{linkColor, fromAttribute})
-			}
-		case "src":
-			r.readSource(tag, value)
-		case "background", "poster":
-			r.addURL(value, Image)
-		case "srcset":
-			r.finder.searchText(value, Resource)
-		case "data":
-			r.addURL(value, Resource)
-		case "action", "formaction":
-			r.addURL(value, Form)
-		case "onclick", "onload", "onerror", "onsubmit", "onmouseover", "onfocus", "onbegin", "srcdoc":
-			r.finder.searchScript(value)
-		case "content":
-			r.readRefresh(tag, value)
-		case "type":
-			if tag == atom.Input && bytes.EqualFold(value, []byte("password")) {
-				r.facts.Passwords++
-			}
-		case "hidden":
-			e.style.set(cssDisplay, declaration{displayNone, fromAttribute})
-		case "size":
-			if tag == atom.Font {
-				e.style.set(cssFontSize, declaration{legibleSize, fromAttribute})
-			}
-		case "color":
-			if tag == atom.Font {
-				e.style.set(cssColor, declaration{lowerCase(value), fromAttribute})
-			}
-		case "bgcolor":
-			if r.hiding.active() { // it may show text again; alone it hides none
-				e.style.set(cssBackground, declaration{lowerCase(value), fromAttribute})
-			}
-		case "class":
-			e.class = value
-		case "id":
-			e.id = value
-		case "style":
-			r.searchCSS(value)
-			e.style.read(value, fromStyle, importantFromStyle)
+// readAttributes finds a tag's links, and describes it in r.tag.
+func (r *htmlReader) readAttributes(tag atom.Atom) {
+	r.tag.reset(tag)
+	r.lowered = r.lowered[:0]
+	for _, a := range r.scanner.Attributes {
+		r.readAttribute(a.Key, r.scanner.Value(a))
+	}
+}
+
+// lower returns a copy that lasts until the next tag.
+func (w *workspace) lower(value []byte) []byte {
+	start := len(w.lowered)
+	w.lowered = ascii.AppendLower(w.lowered, value)
+	return w.lowered[start:]
+}
+
+func (r *htmlReader) readAttribute(key markup.Key, value []byte) {
+	e := &r.tag
+	switch key {
+	case markup.Href, markup.XLinkHref:
+		r.readHref(e.tag, value)
+		if e.tag == atom.A {
+			e.style.set(cssColor, declaration{linkColor, fromAttribute})
 		}
+	case markup.Src:
+		r.readSource(e.tag, value)
+	case markup.Background, markup.Poster:
+		r.addURL(value, Image)
+	case markup.SrcSet:
+		r.finder.searchText(value, Resource)
+	case markup.Data:
+		r.addURL(value, Resource)
+	case markup.Action, markup.FormAction:
+		r.addURL(value, Form)
+	case markup.OnClick, markup.OnLoad, markup.OnError, markup.OnSubmit, markup.OnMouseOver, markup.OnFocus, markup.OnBegin, markup.SrcDoc:
+		r.finder.searchScript(value)
+	case markup.Content:
+		r.readRefresh(e.tag, value)
+	case markup.Type:
+		if e.tag == atom.Input && bytes.EqualFold(value, []byte("password")) {
+			r.facts.Passwords++
+		}
+	case markup.Hidden:
+		e.style.set(cssDisplay, declaration{displayNone, fromAttribute})
+	case markup.Size:
+		if e.tag == atom.Font {
+			e.style.set(cssFontSize, declaration{legibleSize, fromAttribute})
+		}
+	case markup.Color:
+		if e.tag == atom.Font {
+			e.style.set(cssColor, declaration{r.lower(value), fromAttribute})
+		}
+	case markup.BgColor:
+		if r.hiding.active() { // it may show text again; alone it hides none
+			e.style.set(cssBackground, declaration{r.lower(value), fromAttribute})
+		}
+	case markup.Class:
+		e.class = r.lower(value)
+	case markup.ID:
+		e.id = r.lower(value)
+	case markup.Style:
+		r.searchCSS(value)
+		e.style.read(r.lower(value), fromStyle, importantFromStyle)
 	}
 }
 
@@ -164,12 +178,18 @@ func (r *htmlReader) closeAnchor() {
 
 // searchCSS finds url(...) and @import "...".
 func (r *htmlReader) searchCSS(css []byte) {
+	bracket, rule := -1, -1
 	for at := 0; !r.finder.done; {
-		next := bytes.IndexAny(css[at:], "(@")
-		if next < 0 {
+		if bracket < at {
+			bracket = indexFrom(css, at, '(')
+		}
+		if rule < at {
+			rule = indexFrom(css, at, '@')
+		}
+		at = min(bracket, rule) + 1
+		if at > len(css) {
 			return
 		}
-		at += next + 1
 		var value []byte
 		switch {
 		case hasPrefixFold(css[at-1:], "@namespace"):

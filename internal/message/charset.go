@@ -11,6 +11,8 @@ import (
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"chkmail/internal/sys/ascii"
 )
 
 // converter turns text into UTF-8. A nil one stands for text that is so already.
@@ -90,11 +92,7 @@ func guessConverter(text []byte) converter {
 
 // isPlainASCII also rules out the escapes of ISO 2022.
 func isPlainASCII(text []byte) bool {
-	var all byte
-	for _, c := range text {
-		all |= c
-	}
-	return all < utf8.RuneSelf && bytes.IndexByte(text, 0x1b) < 0
+	return ascii.Is(text) && bytes.IndexByte(text, 0x1b) < 0
 }
 
 func fromMixed(r io.Reader) io.Reader { return transform.NewReader(r, mixed{}) }

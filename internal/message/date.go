@@ -27,6 +27,9 @@ func ParseDate(value string) time.Time {
 		return time.Time{}
 	}
 	const usual = "Mon, 2 Jan 2006 15:04:05 -0700"
+	if date, err := time.Parse(usual, value); err == nil {
+		return date
+	}
 	value = strings.Join(strings.Fields(withoutComments(DecodeWords(value))), " ")
 	if date, err := time.Parse(usual, value); err == nil {
 		return date
@@ -58,7 +61,7 @@ func ParseDate(value string) time.Time {
 
 // withoutComments puts a blank for each comment. They nest, and may stand anywhere.
 func withoutComments(value string) string {
-	var plain []byte
+	plain := make([]byte, 0, 64)
 	depth := 0
 	for i := 0; i < len(value); i++ {
 		switch c := value[i]; {

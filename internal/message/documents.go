@@ -58,7 +58,7 @@ func (r *contentReader) readKept(p *Part, room int) int {
 	text := found.Text[:max(0, min(len(found.Text), maxDocumentText, room-used))]
 	if len(text) > 0 {
 		p.Text = slices.Concat(p.Text, []byte("\n"), bytes.ToValidUTF8(text, nil))
-		p.Source = p.Text
+		p.Source, p.content = p.Text, nil
 	}
 	return used + len(text)
 }

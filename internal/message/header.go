@@ -140,7 +140,8 @@ func SplitAddress(value string) (name, address string) {
 }
 
 func splitAsWritten(value string) (name, address string) {
-	var plain, comment []byte
+	var comment []byte
+	plain := make([]byte, 0, 128)
 	quoted, comments := false, 0
 scan:
 	for i := 0; i < len(value); i++ {

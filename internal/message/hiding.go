@@ -12,8 +12,14 @@ const (
 // styledTag is an opening tag, with the attributes that bear on its looks.
 type styledTag struct {
 	tag       atom.Atom
-	class, id []byte
+	class, id []byte // in lower case
 	style     style
+}
+
+func (e *styledTag) reset(tag atom.Atom) {
+	e.tag = tag
+	e.class, e.id = nil, nil
+	e.style.declared = 0
 }
 
 // looks is how an element's text appears. Layouts often hide text in one of
@@ -34,23 +40,23 @@ func (l looks) hidden() bool {
 // within returns the looks of a child that has the style.
 func (l looks) within(s *style) looks {
 	positioned := s.has(cssPosition) && !s.is(cssPosition, "static")
-	movedAway := positioned && (isOffScreen(s[cssLeft].value) || isOffScreen(s[cssTop].value))
-	faded := isSeeThrough(s[cssOpacity].value) && (!s.has(cssAnimation) || s.is(cssAnimation, "none"))
+	movedAway := positioned && (isOffScreen(s.value(cssLeft)) || isOffScreen(s.value(cssTop)))
+	faded := isSeeThrough(s.value(cssOpacity)) && (!s.has(cssAnimation) || s.is(cssAnimation, "none"))
 	l.removed = l.removed || s.is(cssDisplay, "none") || movedAway || faded
-	if !inherits(s[cssVisibility].value) {
+	if !inherits(s.value(cssVisibility)) {
 		l.invisible = s.is(cssVisibility, "hidden")
 	}
-	if !inherits(s[cssIndent].value) {
-		l.indented = isOffScreen(s[cssIndent].value)
+	if !inherits(s.value(cssIndent)) {
+		l.indented = isOffScreen(s.value(cssIndent))
 	}
-	l.fontPixels = fontPixels(s[cssFontSize].value, l.fontPixels)
+	l.fontPixels = fontPixels(s.value(cssFontSize), l.fontPixels)
 	l.unseenColor = unseenColor(s, l.unseenColor)
 	return l
 }
 
 // unseenColor takes that of the parent, and returns that of the child.
 func unseenColor(s *style, parent string) string {
-	color, background := s[cssColor].value, s[cssBackground].value
+	color, background := s.value(cssColor), s.value(cssBackground)
 	if parent == "" && !s.is(cssColor, "transparent") && string(color) != string(background) {
 		return ""
 	}
@@ -82,7 +88,7 @@ type element struct {
 func (h *hiding) active() bool { return len(h.open) > 0 && h.open[len(h.open)-1].looks.hidden() }
 
 func (h *hiding) enter(e *styledTag) {
-	if isVoid(e.tag) || len(h.open) == maxHidingDepth {
+	if len(h.open) == 0 && e.style.declared == 0 || isVoid(e.tag) || len(h.open) == maxHidingDepth {
 		return
 	}
 	if last := len(h.open) - 1; last >= 0 && h.open[last].tag == e.tag && endsAtNext(e.tag) {

@@ -2,24 +2,19 @@ package message
 
 import (
 	"bytes"
-	"errors"
-	"io"
+	"slices"
+	"sync"
 
 	"golang.org/x/net/html"
 	"golang.org/x/net/html/atom"
-)
 
-const (
-	// maxToken bounds what the tokenizer holds of one tag, comment or run of text.
-	maxToken    = 1 << 20
-	maxTagNames = 256
+	"chkmail/internal/message/markup"
 )
 
 // HTML is what one pass over an HTML part showed.
 type HTML struct {
-	Tags        int            // opening tags
-	TagCounts   map[string]int // by lower-case name
-	UnknownTags int            // opening tags that HTML does not define, those with a namespace prefix aside
+	Tags        int // opening tags
+	UnknownTags int // opening tags that HTML does not define, those with a namespace prefix aside
 	Comments    int
 
 	Hidden []byte // text that styles keep from the reader; it is not in Part.Text
@@ -30,6 +25,9 @@ type HTML struct {
 	Passwords    int // password fields
 	Scripts      int
 	Frames       int // frames, objects and embeds
+	Bodies       int
+	Titles       int
+	Quotes       int // block quotes
 
 	pictures []*Part // from data: URLs, until they have been searched
 }
@@ -47,70 +45,99 @@ type htmlReader struct {
 	hiding    hiding
 	anchor    openAnchor
 	base      baseURL
-	known     map[atom.Atom]int
 	nested    bool // reading a conditional comment
-	oversized bool // a tag or comment exceeded maxToken
+	oversized bool // a tag exceeded markup.MaxToken
+
+	*workspace
+}
+
+// workspace is the memory that reading a page needs only for a time.
+type workspace struct {
+	scanner markup.Scanner
+	lowered []byte // the values of one tag that are compared in lower case
+	tag     styledTag
+	// shown and hidden are room for the texts, whose size is not known beforehand.
+	shown, hidden []byte
+}
+
+var workspaces = sync.Pool{New: func() any { return new(workspace) }}
+
+func (w *workspace) release() {
+	const largestKept = 128 << 10
+	w.scanner.Reset(nil)
+	if max(cap(w.shown), cap(w.hidden), cap(w.lowered)) <= largestKept {
+		workspaces.Put(w)
+	}
 }
 
 func readHTML(source []byte, finder *linkFinder) ([]byte, *HTML) {
-	r := &htmlReader{finder: finder, keep: true, text: make([]byte, 0, len(source)/3), known: make(map[atom.Atom]int, 24)}
-	r.facts.TagCounts = make(map[string]int, 24)
+	w := workspaces.Get().(*workspace)
+	defer w.release()
+	r := htmlReader{finder: finder, keep: true, workspace: w, text: w.shown[:0], facts: HTML{Hidden: w.hidden[:0]}}
 	r.hiding.sheet.page = source
-	r.read(bytes.NewReader(source))
-	for tag, count := range r.known {
-		r.facts.TagCounts[tag.String()] = count
-	}
-	return bytes.TrimSpace(r.text), &r.facts
+	r.scanner.Reset(source)
+	r.read()
+	w.shown, w.hidden = r.text, r.facts.Hidden
+	facts := r.facts
+	facts.Hidden = append([]byte(nil), facts.Hidden...)
+	return append([]byte(nil), bytes.TrimSpace(r.text)...), &facts
 }
 
-func (r *htmlReader) read(source io.Reader) {
-	for source != nil {
-		source = r.tokenize(source)
+// search reads a page for its links alone.
+func (r *htmlReader) search(page []byte, convert converter) {
+	r.workspace = workspaces.Get().(*workspace)
+	defer r.release()
+	if convert == nil || len(page) < textWindow {
+		r.scanner.Reset(convert.bytes(page))
+	} else {
+		r.scanner.ResetToStream(convert.reader(page))
+	}
+	r.read()
+}
+
+func (r *htmlReader) read() {
+	for (r.keep || !r.finder.done) && r.readToken() {
 	}
 	r.closeAnchor()
 	r.searchShown()
 	r.finder.searchText(r.facts.Hidden, InText)
 }
 
-// tokenize returns what is left of source if a token was too large.
-func (r *htmlReader) tokenize(source io.Reader) io.Reader {
-	z := html.NewTokenizer(source)
-	z.SetMaxBuf(maxToken)
-	for r.keep || !r.finder.done {
-		kind := z.Next()
-		if errors.Is(z.Err(), html.ErrBufferExceeded) {
-			return r.skipOversized(z, source)
-		}
-		switch kind {
-		case html.ErrorToken:
-			r.finder.searchText(z.Raw(), Resource) // a tag that never ends
-			return nil
-		case html.TextToken:
-			r.readText(z.Text())
-		case html.StartTagToken, html.SelfClosingTagToken:
-			r.startTag(z)
-		case html.EndTagToken:
-			name, _ := z.TagName()
-			r.endTag(atom.Lookup(name))
-		case html.CommentToken:
-			r.readComment(z.Raw())
-		case html.DoctypeToken: // its URL names a DTD, which nobody opens
-		}
+// readToken returns false at the end of the page.
+func (r *htmlReader) readToken() bool {
+	s := &r.scanner
+	switch s.Next() {
+	case markup.End:
+		return false
+	case markup.Text:
+		r.readText(s.Text())
+	case markup.StartTag:
+		r.startTag(s.Tag)
+	case markup.EndTag:
+		r.endTag(s.Tag)
+	case markup.Comment:
+		r.readComment(s.Raw)
+	case markup.Unfinished:
+		r.readUnfinished(s.Raw)
+	case markup.Doctype: // its URL names a DTD, which nobody opens
 	}
-	return nil
+	return true
 }
 
-// skipOversized searches the start of a huge token as text. The next tokenizer
-// sees its end again, so that no link or tag is cut in two.
-func (r *htmlReader) skipOversized(z *html.Tokenizer, source io.Reader) io.Reader {
-	raw := z.Raw()
-	r.oversized = r.oversized || bytes.HasPrefix(raw, []byte("<"))
-	cut := max(0, len(raw)-maxURL)
+// readUnfinished searches the start of a huge tag as text. Its end is read
+// again, so that no link or tag is cut in two.
+func (r *htmlReader) readUnfinished(raw []byte) {
+	if len(raw) < markup.MaxToken { // the page ends in it
+		r.finder.searchText(raw, Resource)
+		return
+	}
+	r.oversized = true
+	cut := len(raw) - maxURL
 	if blank := bytes.IndexAny(raw[cut:], " \t\n<"); blank >= 0 {
 		raw, cut = raw[:cut+blank], cut+blank
 	}
 	r.finder.searchText([]byte(html.UnescapeString(string(raw))), InText)
-	return io.MultiReader(bytes.NewReader(z.Raw()[cut:]), bytes.NewReader(z.Buffered()), source)
+	r.scanner.Shorten(cut)
 }
 
 // readComment looks into the conditional comments that Outlook shows.
@@ -119,7 +146,7 @@ func (r *htmlReader) readComment(raw []byte) {
 	if !r.nested && !r.finder.done && hasPrefixFold(raw, "<!--[if") && bytes.Contains(raw, []byte("=")) {
 		_, inner, _ := bytes.Cut(raw, []byte(">"))
 		reader := htmlReader{finder: r.finder, base: r.base, nested: true}
-		reader.read(bytes.NewReader(inner))
+		reader.search(inner, nil)
 	}
 }
 
@@ -147,18 +174,31 @@ func (r *htmlReader) readText(text []byte) {
 // appendCollapsed turns each run of white space into one blank.
 func appendCollapsed(text, more []byte) []byte {
 	afterBlank := len(text) == 0 || isSpace(text[len(text)-1])
+	text = slices.Grow(text, len(more))
+	room, used := text[len(text):len(text)+len(more)], 0
 	for i := 0; i < len(more); i++ {
+		if afterBlank {
+			i = pastIndent(more, i)
+		}
 		c := more[i]
 		if c == 0xc2 && i+1 < len(more) && more[i+1] == 0xa0 { // no-break space
 			c, i = ' ', i+1
 		}
-		if c > ' ' {
-			text, afterBlank = append(text, c), false
-		} else if !afterBlank && c != 0 {
-			text, afterBlank = append(text, ' '), true
+		if c > ' ' || !afterBlank && c != 0 {
+			room[used] = max(c, ' ')
+			used++
+			afterBlank = c <= ' '
 		}
 	}
-	return text
+	return text[:len(text)+used]
+}
+
+// pastIndent skips blanks eight at a time, but never to the end. Most of the text between tags is such.
+func pastIndent(text []byte, at int) int {
+	for at+8 < len(text) && string(text[at:at+8]) == "        " {
+		at += 8
+	}
+	return at
 }
 
 // searchShown searches the text since the last break. Inline tags make no
@@ -185,31 +225,24 @@ func (r *htmlReader) breakLine() {
 	}
 }
 
-func (r *htmlReader) startTag(z *html.Tokenizer) {
-	name, hasAttributes := z.TagName()
-	tag := atom.Lookup(name)
-	r.count(tag, name)
+// startTag takes only scripts and styles for raw text: mail readers show what is in noscript and iframe.
+func (r *htmlReader) startTag(tag atom.Atom) {
+	r.count(tag, r.scanner.Name)
 	r.within = 0
-	switch tag {
-	case atom.Script, atom.Style:
+	switch {
+	case tag == atom.Script, tag == atom.Style, tag == atom.Title:
 		r.within = tag
-	case atom.Title:
-		r.within = tag
-		z.NextIsNotRawText()
-	case atom.A:
+	case tag == atom.A:
 		r.closeAnchor()
 		r.searchShown()
-	default:
-		z.NextIsNotRawText() // mail readers show what is in noscript and iframe
-		if breaksLine(tag) {
-			r.breakLine()
-		}
+	case breaksLine(tag):
+		r.breakLine()
 	}
-	styled := styledTag{tag: tag}
-	if hasAttributes {
-		r.readAttributes(z, &styled)
+	r.readAttributes(tag)
+	r.hiding.enter(&r.tag)
+	if tag == atom.Script || tag == atom.Style {
+		r.readText(r.scanner.RawText())
 	}
-	r.hiding.enter(&styled)
 }
 
 func (r *htmlReader) endTag(tag atom.Atom) {
@@ -236,10 +269,6 @@ func (r *htmlReader) count(tag atom.Atom, name []byte) {
 		if bytes.IndexByte(name, ':') < 0 {
 			r.facts.UnknownTags++
 		}
-		if len(r.facts.TagCounts) < maxTagNames {
-			r.facts.TagCounts[string(name)]++
-		}
-		return
 	case atom.Img:
 		r.facts.Images++
 	case atom.Form:
@@ -248,8 +277,13 @@ func (r *htmlReader) count(tag atom.Atom, name []byte) {
 		r.facts.Scripts++
 	case atom.Iframe, atom.Frame, atom.Object, atom.Embed:
 		r.facts.Frames++
+	case atom.Body:
+		r.facts.Bodies++
+	case atom.Title:
+		r.facts.Titles++
+	case atom.Blockquote:
+		r.facts.Quotes++
 	}
-	r.known[tag]++
 }
 
 func breaksLine(tag atom.Atom) bool {

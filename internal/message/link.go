@@ -106,7 +106,8 @@ const (
 var base64URL = strings.NewReplacer("-", "+", "_", "/")
 
 func mayWrap(tail string) bool {
-	return strings.ContainsAny(tail, ":%") || strings.Contains(tail, "www.") || strings.Contains(tail, "=//") || strings.Contains(tail, base64HTTP)
+	return strings.Contains(tail, ":") || strings.Contains(tail, "%") ||
+		strings.Contains(tail, "www.") || strings.Contains(tail, "=//") || strings.Contains(tail, base64HTTP)
 }
 
 // unwrap yields the URLs inside the path, query and fragment of another.

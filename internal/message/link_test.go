@@ -94,7 +94,7 @@ func TestHTMLFacts(t *testing.T) {
 	part := parseBody("text/html", `<title>T</title><style>p{}</style><p>One&nbsp; t<i>wo</i></p>
 <div style="DISPLAY: none !important"><div>secret</div>words</div><div style="font-size:0"><p style="font-size:14px">three</p></div>
 <span style="color:#fff;background:#fff">pale</span><img src="http://a.example/i"><img src="cid:x"><form><input type=Password></form>
-<o:p></o:p><zork><script>x</script><iframe></iframe>`).Parts[0]
+<blockquote><blockquote><o:p></o:p><zork><script>x</script><iframe></iframe>`).Parts[0]
 	if got := string(part.Text); got != "One two\nthree" {
 		t.Errorf("text %q", got)
 	}
@@ -102,8 +102,8 @@ func TestHTMLFacts(t *testing.T) {
 	if got := strings.Fields(string(h.Hidden)); !slices.Equal(got, []string{"secret", "words", "pale"}) {
 		t.Errorf("hidden %q", got)
 	}
-	got := []int{h.Images, h.RemoteImages, h.Forms, h.Passwords, h.Scripts, h.Frames, h.UnknownTags, h.TagCounts["div"], h.TagCounts["zork"]}
-	if want := []int{2, 1, 1, 1, 1, 1, 1, 3, 1}; !slices.Equal(got, want) {
+	got := []int{h.Images, h.RemoteImages, h.Forms, h.Passwords, h.Scripts, h.Frames, h.UnknownTags, h.Bodies, h.Titles, h.Quotes}
+	if want := []int{2, 1, 1, 1, 1, 1, 1, 0, 1, 2}; !slices.Equal(got, want) {
 		t.Errorf("counts %v, want %v", got, want)
 	}
 }

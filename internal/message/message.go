@@ -12,6 +12,7 @@ import (
 	"iter"
 	"slices"
 	"strings"
+	"sync"
 
 	"chkmail/internal/message/budget"
 )
@@ -64,9 +65,13 @@ type Message struct {
 	// Budget has paid for the parsing. Whoever reads on, as into archives, charges it too.
 	Budget *budget.Budget
 
-	subject   string
-	moreParts bool
-	moreHosts bool
+	subject               string
+	fromName, fromAddress string
+	moreParts             bool
+	moreHosts             bool
+
+	deriving sync.Mutex
+	derived  []any // see Derived
 }
 
 // Parse reads a header block, a blank line and a body, with CRLF or LF line
@@ -87,11 +92,12 @@ func ParseWithin(raw []byte, b *budget.Budget) *Message {
 
 	top := walker{data: withLineFeeds(raw), notes: m, budget: b}
 	top.skipEnvelopeLine()
-	m.Header = make(Header, 0, 32)
+	m.Header = make(Header, 0, 48)
 	entity := top.readHeader(&m.Header)
 	m.Body = top.data[top.at:]
 	m.Type = entity.Type
 	m.subject = entity.subject
+	m.fromName, m.fromAddress = SplitAddress(m.Header.Get("From"))
 	if m.Type == "" {
 		m.Type = "text/plain"
 	}
@@ -145,7 +151,7 @@ func (m *Message) keep(part *Part) bool {
 func (m *Message) Subject() string { return m.subject }
 
 // From returns the decoded display name and the address of the From field.
-func (m *Message) From() (name, address string) { return SplitAddress(m.Header.Get("From")) }
+func (m *Message) From() (name, address string) { return m.fromName, m.fromAddress }
 
 // Has reports whether the message has the defect.
 func (m *Message) Has(defect Defect) bool { return slices.Contains(m.Defects, defect) }

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf8"
+
+	"chkmail/internal/message/markup"
 )
 
 func numbered(format string, count int) string {
@@ -75,7 +77,7 @@ func TestPaddingHidesNoLink(t *testing.T) {
 
 func TestLinkAcrossAWindow(t *testing.T) {
 	for _, contentType := range []string{"text/plain", "text/html"} {
-		for _, edge := range []int{textWindow, maxToken} {
+		for _, edge := range []int{textWindow, markup.MaxToken} {
 			for shift := 1; shift < 36; shift += 5 {
 				body := strings.Repeat(" ", edge-shift) + `<a href="http://listed.example/">` + strings.Repeat(" ", maxPartText) + "\xe9"
 				if got := parseBody(contentType, body).Hosts; !slices.Equal(got, []string{listed}) {

@@ -29,14 +29,18 @@ type Part struct {
 	Text   []byte // what the reader sees of Source
 	HTML   *HTML  // nil unless the part is HTML
 
-	depth  int
-	packed bool // a member of an archive, of which only the text is kept
-	filler bool // text that belongs to no part: a subject, preamble or epilogue
+	content []byte // if Source is all of it, unconverted
+	depth   int
+	packed  bool // a member of an archive, of which only the text is kept
+	filler  bool // text that belongs to no part: a subject, preamble or epilogue
 }
 
-// Content undoes the transfer encoding. It does so at each call, so that a
-// message's attachments need never be in memory together.
+// Content undoes the transfer encoding. But for text that is at hand, it does so at each
+// call, so that a message's attachments need never be in memory together. It is not to be changed.
 func (p *Part) Content() []byte {
+	if p.content != nil {
+		return p.content
+	}
 	content, _ := p.decode()
 	return content
 }
@@ -141,6 +145,8 @@ func (p *Part) readText(finder *linkFinder, room int, notes *Message) int {
 			room--
 		}
 		content, finder = bytes.Clone(content[:room]), &linkFinder{done: true}
+	} else if convert == nil {
+		p.content = content
 	}
 	p.Source = convert.bytes(content)
 	if convert != nil {
@@ -181,7 +187,7 @@ func (f *linkFinder) searchContent(p *Part, content []byte, convert converter) (
 	switch {
 	case p.isHTML():
 		reader := htmlReader{finder: f}
-		reader.read(convert.reader(content))
+		reader.search(content, convert)
 		oversizedTag = reader.oversized
 	case convert == nil || len(content) < textWindow:
 		f.searchText(convert.bytes(content), InText)

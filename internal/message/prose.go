@@ -18,22 +18,16 @@ const textWindow = 256 << 10
 // searchText finds the links that readers make of running text. With the kind
 // Resource the text is code, in which only full URLs count.
 func (f *linkFinder) searchText(text []byte, kind LinkKind) {
-	find := func(c byte, from int) int {
-		if at := bytes.IndexByte(text[from:], c); at >= 0 {
-			return from + at
-		}
-		return len(text)
-	}
 	colon, dot := -1, -1
 	if kind == Resource {
 		dot = len(text)
 	}
 	for at := 0; at < len(text) && !f.done; {
 		if colon < at {
-			colon = find(':', at)
+			colon = indexFrom(text, at, ':')
 		}
 		if dot < at {
-			dot = find('.', at)
+			dot = indexFrom(text, at, '.')
 		}
 		switch {
 		case colon < dot:
@@ -44,6 +38,14 @@ func (f *linkFinder) searchText(text []byte, kind LinkKind) {
 			return
 		}
 	}
+}
+
+// indexFrom returns where c is from that place on, or the end.
+func indexFrom(text []byte, from int, c byte) int {
+	if at := bytes.IndexByte(text[from:], c); at >= 0 {
+		return from + at
+	}
+	return len(text)
 }
 
 // searchStream is searchText for a text too large to hold.

@@ -3,6 +3,8 @@ package message
 import (
 	"slices"
 	"strings"
+
+	"chkmail/internal/sys/hostname"
 )
 
 // maxHops is how many redirectors are followed, one inside the other.
@@ -129,12 +131,14 @@ func knownTarget(host, tail string) string {
 }
 
 func isAtSite(host, site string) bool {
+	if !strings.HasSuffix(site, ".") {
+		return hostname.IsWithin(host, site)
+	}
 	at := strings.LastIndex(host, site)
 	if at < 0 || at > 0 && host[at-1] != '.' {
 		return false
 	}
-	ending := host[at+len(site):]
-	return ending == "" || strings.HasSuffix(site, ".") && len(ending) <= len("com.br")
+	return len(host[at+len(site):]) <= len("com.br")
 }
 
 func queryValue(tail, name string) string {

@@ -25,6 +25,18 @@ const (
 	propertyCount
 )
 
+// mayBeKnown turns away by their first letters the margins, borders and sizes that most declarations are.
+func mayBeKnown(text []byte) bool {
+	if len(text) < len("top:") {
+		return false
+	}
+	switch string(text[:3]) {
+	case "dis", "vis", "opa", "ani", "pos", "lef", "top", "tex", "fon", "col", "bac", "-we":
+		return true
+	}
+	return false
+}
+
 func propertyNamed(name []byte) (p property, known bool) {
 	switch string(name) {
 	case "display":
@@ -74,21 +86,46 @@ type declaration struct {
 }
 
 // style is what is declared for one element or selector.
-type style [propertyCount]declaration
+type style struct {
+	declared     uint16 // a bit for each property; what the others hold is stale
+	declarations [propertyCount]declaration
+}
 
 func (s *style) set(p property, d declaration) {
-	if len(d.value) > 0 && d.rank >= s[p].rank {
-		s[p] = d
+	if len(d.value) > 0 && (!s.has(p) || d.rank >= s.declarations[p].rank) {
+		s.declarations[p] = d
+		s.declared |= 1 << p
 	}
 }
 
-func (s *style) is(p property, value string) bool { return string(s[p].value) == value }
-func (s *style) has(p property) bool              { return len(s[p].value) > 0 }
+func (s *style) value(p property) []byte {
+	if !s.has(p) {
+		return nil
+	}
+	return s.declarations[p].value
+}
 
-// read takes in declarations, which it changes and keeps.
+// all yields what is declared.
+func (s *style) all(yield func(property, declaration) bool) {
+	for p := range propertyCount {
+		if s.has(p) && !yield(p, s.declarations[p]) {
+			return
+		}
+	}
+}
+
+func (s *style) is(p property, value string) bool { return string(s.value(p)) == value }
+func (s *style) has(p property) bool              { return s.declared&(1<<p) != 0 }
+
+// read takes in declarations in lower case, which it changes and keeps.
 func (s *style) read(css []byte, usual, important rank) {
-	blankComments(lowerCase(css))
-	for text := range bytes.SplitSeq(css, []byte(";")) {
+	blankComments(css)
+	for start, end := 0, 0; start < len(css); start = end + 1 {
+		end = indexFrom(css, start, ';')
+		text := bytes.TrimSpace(css[start:end])
+		if !mayBeKnown(text) {
+			continue
+		}
 		name, value, _ := bytes.Cut(text, []byte(":"))
 		name = bytes.TrimSpace(name)
 		p, known := propertyNamed(name)
@@ -105,16 +142,6 @@ func (s *style) read(css []byte, usual, important rank) {
 		}
 		s.set(p, d)
 	}
-}
-
-// lowerCase changes text in place.
-func lowerCase(text []byte) []byte {
-	for i, c := range text {
-		if isLetter(c) {
-			text[i] = c | 0x20
-		}
-	}
-	return text
 }
 
 func blankComments(css []byte) {
@@ -190,7 +217,9 @@ func cssNumber(value []byte) (amount float64, unit []byte, ok bool) {
 	if len(value) == 0 || value[0] > '9' {
 		return 0, nil, false
 	}
-	unit = bytes.TrimLeft(value, "-0123456789.")
+	for unit = value; len(unit) > 0 && (unit[0]-'0' < 10 || unit[0] == '-' || unit[0] == '.'); {
+		unit = unit[1:]
+	}
 	if len(unit) == len(value) {
 		return 0, nil, false
 	}

@@ -3,9 +3,12 @@ package message
 import (
 	"bytes"
 	"regexp"
+	"slices"
 
-	"golang.org/x/net/html"
 	"golang.org/x/net/html/atom"
+
+	"chkmail/internal/message/markup"
+	"chkmail/internal/sys/ascii"
 )
 
 const (
@@ -40,46 +43,51 @@ func (s *styleSheet) apply(e *styledTag) {
 	match := func(kind byte, name []byte) {
 		for _, tag := range [...]atom.Atom{0, e.tag} {
 			if rule := s.rules[selector{tag, kind, string(name)}]; rule != nil {
-				for p, d := range rule {
-					e.style.set(property(p), d)
+				for p, d := range rule.all {
+					e.style.set(p, d)
 				}
 			}
 		}
 	}
 	match(0, nil)
-	for class := range bytes.FieldsSeq(lowerCase(e.class)) {
+	for class := range bytes.FieldsSeq(e.class) {
 		match('.', class)
 	}
-	match('#', lowerCase(e.id))
+	match('#', e.id)
 }
 
 // readPage finds the style elements, which also govern the text before them.
 func (s *styleSheet) readPage(page []byte) {
-	end := len(page)
-	for end > 0 && !hasPrefixFold(page[end:], "</style") {
-		end = max(0, bytes.LastIndexByte(page[:end], '<'))
+	end := 0
+	for at := indexFrom(page, 0, '<'); at < len(page); at = indexFrom(page, at+1, '<') {
+		if hasPrefixFold(page[at:], "</style") {
+			end = at
+		}
 	}
-	z := html.NewTokenizer(bytes.NewReader(page[:end]))
-	z.SetMaxBuf(maxToken)
-	room, inStyle := maxSheetSize, false
-	for kind := z.Next(); kind != html.ErrorToken; kind = z.Next() {
-		if kind == html.TextToken && inStyle {
-			css := bytes.Clone(z.Raw()[:min(len(z.Raw()), room)])
+	var scanner markup.Scanner
+	scanner.Reset(page[:end])
+	room := maxSheetSize
+	for kind := scanner.Next(); kind != markup.End; kind = scanner.Next() {
+		if kind != markup.StartTag || !markup.HoldsRawText(scanner.Tag) {
+			continue
+		}
+		text := scanner.RawText()
+		if scanner.Tag == atom.Style {
+			css := ascii.AppendLower(nil, text[:min(len(text), room)])
 			room -= len(css)
 			s.readRules(css)
 		}
-		inStyle = kind == html.StartTagToken && hasPrefixFold(z.Raw(), "<style")
 	}
 }
 
 func (s *styleSheet) readRules(css []byte) {
-	blankComments(lowerCase(css))
+	blankComments(css)
 	for {
 		head, rest, found := bytes.Cut(css, []byte("{"))
 		if !found {
 			return
 		}
-		head = head[bytes.LastIndexAny(head, ";}")+1:]
+		head = head[max(bytes.LastIndexByte(head, ';'), bytes.LastIndexByte(head, '}'))+1:]
 		head = bytes.TrimSpace(bytes.TrimPrefix(bytes.TrimSpace(head), []byte("<!--")))
 		if bytes.HasPrefix(head, []byte("@supports")) || bytes.HasPrefix(head, []byte("@media")) && suitsAScreen(head) {
 			css = rest
@@ -131,17 +139,24 @@ func suitsAScreen(queries []byte) bool {
 }
 
 func (s *styleSheet) addRule(selectors, block []byte) {
-	var declared style
+	var declared, showing style
 	declared.read(block, fromSheet, importantFromSheet)
+	for p, d := range declared.all {
+		if shows(p, d.value) {
+			showing.set(p, d)
+		}
+	}
+	if showing.declared == 0 {
+		return
+	}
 	for text := range bytes.SplitSeq(selectors, []byte(",")) {
 		key, ok := parseSelector(text)
 		if !ok || s.rules[key] == nil && len(s.rules) == maxSelectors {
 			continue
 		}
-		for p, d := range declared {
-			if shows(property(p), d.value) {
-				s.rule(key).set(property(p), d)
-			}
+		rule := s.rule(key)
+		for p, d := range showing.all {
+			rule.set(p, d)
 		}
 	}
 }
@@ -176,22 +191,43 @@ func shows(p property, value []byte) bool {
 var (
 	// Mail often writes td[class="a"] for td.a, to get past old webmail.
 	classAttribute = regexp.MustCompile(`\[class[~*]?=["']?([\w-]+)["']?\]|\[class\]\.([\w-]+)`)
-	lastStep       = regexp.MustCompile(`^(\*|[a-z][a-z\d]*)?(?:([.#])([^.#:\[]+))*(?::[a-z-]+(?:\(.*\))?)*$`)
+	pseudoClasses  = regexp.MustCompile(`^(?::[a-z-]+(?:\(.*\))?)*$`)
 )
 
+// parseSelector reads the last step, and of that the tag and the last class or id.
 func parseSelector(text []byte) (key selector, ok bool) {
 	text = bytes.TrimSpace(text)
 	if bytes.IndexByte(text, '[') >= 0 {
 		text = classAttribute.ReplaceAll(text, []byte(".$1$2"))
 	}
 	text = text[bytes.LastIndexAny(text, " \t\r\n>+~")+1:]
-	step := lastStep.FindSubmatch(text)
-	if len(text) == 0 || step == nil || bytes.HasSuffix(text, []byte(":before")) || bytes.HasSuffix(text, []byte(":after")) {
+	step := text[:indexFrom(text, 0, ':')]
+	if pseudo := text[len(step):]; len(pseudo) > 0 && !selectsOwnText(pseudo) || bytes.IndexByte(step, '[') >= 0 {
 		return key, false
 	}
-	key = selector{tag: atom.Lookup(step[1]), name: string(step[3])}
-	if key.name != "" {
-		key.kind = step[2][0]
+	tag := step
+	for {
+		mark := bytes.LastIndexAny(tag, ".#")
+		if mark < 0 {
+			break
+		}
+		if mark == len(tag)-1 {
+			return key, false
+		}
+		if key.name == "" {
+			key.kind, key.name = tag[mark], string(tag[mark+1:])
+		}
+		tag = tag[:mark]
 	}
-	return key, key.tag != 0 || key.name != "" || string(text) == "*"
+	key.tag = atom.Lookup(tag)
+	return key, isTypeSelector(tag) && (key.tag != 0 || key.name != "" || string(text) == "*")
+}
+
+func selectsOwnText(pseudo []byte) bool {
+	return !bytes.HasSuffix(pseudo, []byte(":before")) && !bytes.HasSuffix(pseudo, []byte(":after")) && pseudoClasses.Match(pseudo)
+}
+
+func isTypeSelector(tag []byte) bool {
+	isOther := func(c byte) bool { return !isAlphanumeric(c) }
+	return len(tag) == 0 || string(tag) == "*" || isLetter(tag[0]) && !slices.ContainsFunc(tag, isOther)
 }

@@ -193,7 +193,7 @@ func falseReply(e *evidence) finding {
 		e.has("In-Reply-To") || e.has("References") || e.has("Thread-Index") {
 		return finding{}
 	}
-	if len(e.html) > 0 && (e.html[0].HTML.TagCounts["blockquote"] > 0 || bytes.Contains(e.html[0].Text, []byte("wrote:"))) {
+	if len(e.html) > 0 && (e.html[0].HTML.Quotes > 0 || bytes.Contains(e.html[0].Text, []byte("wrote:"))) {
 		return finding{}
 	}
 	return found("Re: without In-Reply-To, References or a quotation")

@@ -18,7 +18,7 @@ func (e *evidence) hasFewerLetters(than int) bool {
 	count := 0
 	for _, r := range e.text {
 		switch {
-		case unicode.Is(unicode.Han, r):
+		case r > unicode.MaxLatin1 && unicode.Is(unicode.Han, r):
 			count += 3 // each is a word, or half of one
 		case unicode.IsLetter(r):
 			count++
@@ -49,7 +49,7 @@ func filler(e *evidence) string {
 	if len(hidden) > muchHidden && len(hidden) > 2*len(e.body.Text) && !isPadding(hidden) {
 		return fmt.Sprintf("%d bytes of text are hidden, and only %d shown", len(hidden), len(e.body.Text))
 	}
-	if e.body.HTML.TagCounts["body"] > 1 && e.body.HTML.TagCounts["title"] > 1 && !e.quotes() && !e.linksHome() {
+	if e.body.HTML.Bodies > 1 && e.body.HTML.Titles > 1 && !e.quotes() && !e.linksHome() {
 		return "several pages are pasted together"
 	}
 	return ""

@@ -62,7 +62,7 @@ func linksToSender(e *evidence) string {
 
 // quotes reports whether the text has an earlier message in it.
 func (e *evidence) quotes() bool {
-	if e.isHTML() && e.body.HTML.TagCounts["blockquote"] > 0 || strings.HasPrefix(e.text, ">") {
+	if e.isHTML() && e.body.HTML.Quotes > 0 || strings.HasPrefix(e.text, ">") {
 		return true
 	}
 	for _, mark := range [...]string{"\n>", "\nFrom: ", "\nVon: ", "\nDe: ", "\nDe : ", "\nVan: ", "\nDa: ", "\nOd: ", " wrote:"} {

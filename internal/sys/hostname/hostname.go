@@ -12,6 +12,8 @@ import (
 
 	"golang.org/x/net/idna"
 	"golang.org/x/net/publicsuffix"
+
+	"chkmail/internal/sys/ascii"
 )
 
 const maxName = 253
@@ -56,7 +58,7 @@ func Ignorable(r rune) bool {
 }
 
 func toASCII(host string) string {
-	if !strings.ContainsFunc(host, func(r rune) bool { return r >= utf8.RuneSelf }) {
+	if ascii.Is(host) {
 		return strings.ToLower(host)
 	}
 	host = strings.Map(func(r rune) rune {
@@ -68,11 +70,11 @@ func toASCII(host string) string {
 	if utf8.RuneCountInString(host) > maxName { // punycode takes quadratic time
 		return ""
 	}
-	ascii, err := browser.ToASCII(host)
+	punycode, err := browser.ToASCII(host)
 	if err != nil {
 		return ""
 	}
-	return ascii
+	return punycode
 }
 
 func isNumber(label string) bool {
@@ -119,7 +121,7 @@ func IsIP(host string) bool {
 // Registered returns the domain that someone registered: name.co.uk for
 // shop.name.co.uk. An address or a public suffix is returned as it is.
 func Registered(host string) string {
-	if IsIP(host) {
+	if strings.Count(host, ".") < 2 || IsIP(host) {
 		return host
 	}
 	if domain, err := publicsuffix.EffectiveTLDPlusOne(host); err == nil {
