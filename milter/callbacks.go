@@ -90,7 +90,8 @@ func (c callbacks) Body(modifier *gomilter.Modifier) (gomilter.Response, error) 
 		return gomilter.RespDiscard, nil
 	}
 	if outcome.Reply == "" {
-		if err := errors.Join(c.editHeaders(modifier, outcome), c.editRest(modifier, outcome)); err != nil {
+		c.editHeaders(outcome)
+		if err := c.editRest(modifier, outcome); err != nil {
 			return nil, err
 		}
 	}
@@ -98,23 +99,28 @@ func (c callbacks) Body(modifier *gomilter.Modifier) (gomilter.Response, error) 
 	return nil, nil
 }
 
-func (c *conn) editHeaders(modifier *gomilter.Modifier, outcome Outcome) (err error) {
+func (c *conn) editHeaders(outcome Outcome) {
 	if c.actions&gomilter.OptChangeHeader != 0 {
 		// From the last one down: Postfix renumbers after a deletion and Sendmail does not.
 		slices.SortStableFunc(outcome.Change, func(a, b HeaderChange) int { return b.Index - a.Index })
 		for _, change := range outcome.Change {
-			err = errors.Join(err, modifier.ChangeHeader(change.Index, change.Name, c.headerValue(change.Value)))
+			c.sendHeaderAt(gomilter.ActChangeHeader, change.Index, change.Header)
 		}
 	}
 	if c.actions&gomilter.OptAddHeader != 0 {
 		for _, header := range outcome.Insert {
-			err = errors.Join(err, modifier.InsertHeader(0, header.Name, c.headerValue(header.Value)))
+			c.sendHeaderAt(gomilter.ActInsertHeader, 0, header)
 		}
 		for _, header := range outcome.Add {
 			c.send(gomilter.NewResponseStr(byte(gomilter.ActAddHeader), header.Name+"\x00"+c.headerValue(header.Value)))
 		}
 	}
-	return err
+}
+
+func (c *conn) sendHeaderAt(action gomilter.ModifyActCode, index int, header Header) {
+	data := binary.BigEndian.AppendUint32(nil, uint32(index))
+	data = append(data, header.Name+"\x00"+c.headerValue(header.Value)+"\x00"...)
+	c.send(gomilter.NewResponse(byte(action), data))
 }
 
 func (c *conn) editRest(modifier *gomilter.Modifier, outcome Outcome) (err error) {
@@ -142,11 +148,15 @@ func (c *conn) editRest(modifier *gomilter.Modifier, outcome Outcome) (err error
 	return err
 }
 
+var (
+	withoutCROrNUL = strings.NewReplacer("\r", "", "\x00", "")
+	onlyFolds      = strings.NewReplacer("\n ", "\n ", "\n\t", "\n\t", "\n", " ")
+)
+
 // headerValue lets a line end through only as a fold, so that no value can add a header.
 func (c *conn) headerValue(value string) string {
 	if strings.ContainsAny(value, "\r\n\x00") {
-		value = strings.NewReplacer("\r", "", "\x00", "").Replace(value)
-		value = strings.NewReplacer("\n ", "\n ", "\n\t", "\n\t", "\n", " ").Replace(value)
+		value = onlyFolds.Replace(withoutCROrNUL.Replace(value))
 	}
 	if value != "" && c.agreed(gomilter.OptHeaderLeadingSpace) {
 		return " " + value

@@ -17,9 +17,10 @@ import (
 )
 
 const (
-	maxPacket  = 1 << 20
-	bufferSize = 32 << 10
-	outputSize = 1 << 10 // the part of the buffer that is for answers
+	maxPacket       = 1 << 20
+	bufferSize      = 32 << 10
+	chunkBufferSize = 128 << 10 // for a connection that brings whole chunks of body
+	outputSize      = 4 << 10   // the part of the buffer that is for answers
 	// An MTA negotiates at once, and takes our answers at once.
 	promptly = 30 * time.Second
 	// drainGrace lets a client that has just connected begin its message.
@@ -28,7 +29,10 @@ const (
 	recipientGrace = 2 * time.Second
 )
 
-var buffers = sync.Pool{New: func() any { return new([bufferSize]byte) }}
+var (
+	buffers      = sync.Pool{New: func() any { return new([bufferSize]byte) }}
+	chunkBuffers = sync.Pool{New: func() any { return new([chunkBufferSize]byte) }}
+)
 
 // conn stands between the socket and the library. It reads whole packets,
 // keeps them in order, and passes on only those that the library must answer:
@@ -41,12 +45,13 @@ type conn struct {
 	actions gomilter.OptAction
 	options gomilter.OptProtocol
 
-	pooled   *[bufferSize]byte
-	buffer   []byte // pooled, or larger
-	unread   []byte // within buffer
-	packet   []byte // what the library has yet to read of its packet
-	output   []byte
-	deadline time.Time
+	pooled    *[bufferSize]byte
+	forChunks *[chunkBufferSize]byte
+	buffer    []byte // one of those, or larger
+	unread    []byte // within buffer
+	packet    []byte // what the library has yet to read of its packet
+	output    []byte
+	deadline  time.Time
 
 	dialogue
 	inMessage    atomic.Bool
@@ -127,7 +132,7 @@ func (c *conn) nextPacket() ([]byte, error) {
 func (c *conn) need(size int) error {
 	for len(c.unread) < size {
 		if size > len(c.buffer) {
-			c.buffer = make([]byte, size+bufferSize)
+			c.enlarge(size)
 		}
 		held := copy(c.buffer, c.unread)
 		c.renewDeadline()
@@ -141,6 +146,15 @@ func (c *conn) need(size int) error {
 		}
 	}
 	return nil
+}
+
+func (c *conn) enlarge(size int) {
+	if size > chunkBufferSize {
+		c.buffer = make([]byte, size+bufferSize)
+		return
+	}
+	c.forChunks = chunkBuffers.Get().(*[chunkBufferSize]byte)
+	c.buffer = c.forChunks[:]
 }
 
 // renewDeadline moves the deadline only when that matters, since it is not free.
@@ -201,6 +215,9 @@ func (c *conn) Close() error {
 	c.guard(c.abort)
 	c.guard(c.session.Close)
 	buffers.Put(c.pooled)
+	if c.forChunks != nil {
+		chunkBuffers.Put(c.forChunks)
+	}
 	defer c.server.forget(c)
 	return c.Conn.Close()
 }

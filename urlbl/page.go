@@ -67,11 +67,12 @@ func (p *lineParser) addURL(url string, e entry) error {
 
 // findPage returns the entry that a link matches, and the page that it lists.
 // An exclusion comes before any other.
-func (g *generation) findPage(link webpage.Page) (listed webpage.Page, e entry, found bool, err error) {
-	site := siteKey(link)
+func (g *generation) findPage(root webpage.Page, rest string) (listed webpage.Page, e entry, found bool, err error) {
+	site := siteKey(root)
 	if !g.filter.mayHold(site) {
 		return listed, e, false, nil
 	}
+	link := root.At(rest)
 	path := pathDigest(link)
 	byDigest := make(map[string]string, len(link.Parameters))
 	for _, parameter := range link.Parameters {
@@ -118,14 +119,14 @@ func parametersOf(key []byte, byDigest map[string]string) (parameters []string, 
 // its spelling and whatever was added to its query. The hit's Domain is that
 // page. Entries for its host are found by Lookup.
 func (l *List) LookupPage(url string) (hit Hit, listed bool, err error) {
-	link, ok := webpage.Parse(url)
+	link, rest, ok := webpage.CutRoot(url)
 	if !ok {
 		return Hit{}, false, nil
 	}
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 	hit, listed, err = l.find(link.Host, func(g *generation) (string, entry, bool, error) {
-		page, e, found, err := g.findPage(link)
+		page, e, found, err := g.findPage(link, rest)
 		if !found {
 			return "", e, false, err
 		}

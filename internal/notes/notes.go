@@ -48,13 +48,17 @@ const (
 )
 
 func appendNote(b []byte, n Note) []byte {
-	body := binary.LittleEndian.AppendUint64(make([]byte, checksumSize), uint64(n.Taken.Unix()))
-	body = appendField(body, []byte(n.ID))
+	start := len(b)
+	b = append(b, make([]byte, lengthSize+checksumSize)...)
+	b = binary.LittleEndian.AppendUint64(b, uint64(n.Taken.Unix()))
+	b = appendField(b, []byte(n.ID))
 	for _, part := range n.Parts {
-		body = appendField(appendField(body, []byte(part.Module)), part.Data)
+		b = appendField(appendField(b, []byte(part.Module)), part.Data)
 	}
+	body := b[start+lengthSize:]
+	binary.LittleEndian.PutUint32(b[start:], uint32(len(body)))
 	binary.LittleEndian.PutUint32(body, crc32.ChecksumIEEE(body[checksumSize:]))
-	return appendField(b, body)
+	return b
 }
 
 func appendField(b, field []byte) []byte {

@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	maxWaiting = 2 << 20
+	maxWaiting    = 2 << 20
+	worthFlushing = maxWaiting / 4
 	// A file is read whole and expires whole, so each holds a small share of the bounds.
 	filesPerBound = 16
 	maxFileSize   = 4 << 20
@@ -19,8 +20,10 @@ const (
 type Writer struct {
 	mu      sync.Mutex // never held while waiting for the disk
 	waiting []byte
+	wake    chan struct{}
 
 	disk    sync.Mutex
+	spare   []byte // what the last flush wrote, to be filled again
 	current string // the file to append to; never one whose end may be torn
 }
 
@@ -32,7 +35,23 @@ func (w *Writer) Add(n Note) bool {
 		return false
 	}
 	w.waiting = appendNote(w.waiting, n)
+	if len(w.waiting) >= worthFlushing {
+		select {
+		case w.wake <- struct{}{}:
+		default:
+		}
+	}
 	return true
+}
+
+// Filling signals that a flush should not wait for its time.
+func (w *Writer) Filling() <-chan struct{} {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.wake == nil {
+		w.wake = make(chan struct{}, 1)
+	}
+	return w.wake
 }
 
 // Flush writes what is waiting, and removes the files that are beyond the folder's bounds.
@@ -41,8 +60,9 @@ func (w *Writer) Flush(f Folder, now time.Time) error {
 	defer w.disk.Unlock()
 	w.mu.Lock()
 	data := w.waiting
-	w.waiting = nil
+	w.waiting = w.spare[:0]
 	w.mu.Unlock()
+	w.spare = data
 
 	files, err := f.files()
 	if err != nil {

@@ -65,6 +65,8 @@ type Result struct {
 	B float64
 	// Tokens are the words that moved B most, the strongest first.
 	Tokens []verdict.Token
+
+	read hashes // all the message's tokens
 }
 
 // Classify scores a message. Its only error is that of Counts.Untrained.
@@ -78,7 +80,7 @@ func (m *Model) Classify(mail *message.Message, options Options) (Result, error)
 	defer tokenSets.Put(tokens)
 	w := weighings.Get().(*weighing)
 	defer weighings.Put(w)
-	result := Result{B: w.weigh(table, tokens.hashes, options.NbTokens), Tokens: make([]verdict.Token, 0, shownTokens)}
+	result := Result{B: w.weigh(table, tokens.hashes, options.NbTokens), Tokens: make([]verdict.Token, 0, shownTokens), read: tokens.packed()}
 	for _, clue := range w.strongest(tokens) {
 		result.Tokens = append(result.Tokens, verdict.Token{Text: tokens.text(clue.index), Probability: table.shownProbability(clue.entry)})
 	}

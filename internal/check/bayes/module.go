@@ -115,6 +115,18 @@ func (m *Module) Health() []stats.Health {
 	return []stats.Health{stats.HealthOf("bayes", fmt.Sprintf("%d ham, %d spam", learnt.Ham, learnt.Spam), learnt.Untrained(m.Options), stats.Warn)}
 }
 
+// scored is what the step has read of the message, if anything.
+type scored struct{ tokens hashes }
+
+// Sample is Read for the message at hand, which it does not split into tokens again.
+func (m *Module) Sample(r *check.Request) Sample {
+	tokens := check.Shared[scored](r.Mail).tokens
+	if tokens == nil {
+		return Read(r.Content.Message, m.Options)
+	}
+	return Sample{identify(r.Content.Message, m.Options.SubjectTags), tokens}
+}
+
 // score judges the message or, if it is a report such as a bounce, what it carries.
 func (m *Module) score(r *check.Request) check.Finding {
 	unchecked := func(finding check.Finding) check.Finding {
@@ -132,6 +144,9 @@ func (m *Module) score(r *check.Request) check.Finding {
 				return unchecked(check.Skipped(err.Error()))
 			}
 			results[i] = append(results[i], result)
+			if reading == r.Content.Message {
+				check.Shared[scored](r.Mail).tokens = result.read
+			}
 		}
 	}
 	result, judged := mailreport.Worst(results, func(r Result) float64 { return r.B })

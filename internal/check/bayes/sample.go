@@ -1,12 +1,14 @@
 package bayes
 
 import (
+	"bufio"
 	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
 	"regexp"
 	"strings"
+	"sync"
 
 	"chkmail/internal/message"
 )
@@ -22,59 +24,68 @@ type Sample struct {
 func Read(m *message.Message, options Options) Sample {
 	t := tokenize(m, options.withDefaults())
 	defer tokenSets.Put(t)
-	tokens := make(hashes, 0, hashSize*len(t.hashes))
-	for _, hash := range t.hashes {
-		tokens = binary.LittleEndian.AppendUint32(tokens, hash)
-	}
-	return Sample{identify(m, options.SubjectTags), tokens}
+	return Sample{identify(m, options.SubjectTags), t.packed()}
 }
+
+func (t *tokenSet) packed() hashes {
+	tokens := make(hashes, hashSize*len(t.hashes))
+	for i, hash := range t.hashes {
+		binary.LittleEndian.PutUint32(tokens[hashSize*i:], hash)
+	}
+	return tokens
+}
+
+var digestBuffers = sync.Pool{New: func() any { return bufio.NewWriter(nil) }}
 
 // identify digests what the author wrote and delivery leaves alone: the main
 // fields and the decoded parts, whatever their folding and line ends.
 func identify(m *message.Message, tags []string) string {
 	digest := sha256.New()
-	fields := []string{withoutTags(m.Subject(), tags)}
-	for _, name := range []string{"Message-ID", "Date", "From", "To", "Cc"} {
-		fields = append(fields, m.Header.Get(name))
-	}
-	var buffer []byte
-	for _, value := range fields {
+	w := digestBuffers.Get().(*bufio.Writer) // no write to a digest fails
+	defer digestBuffers.Put(w)
+	w.Reset(digest)
+	h := m.Header
+	for _, value := range [...]string{withoutTags(m.Subject(), tags), h.Get("Message-ID"), h.Get("Date"), h.Get("From"), h.Get("To"), h.Get("Cc")} {
 		for word := range strings.FieldsSeq(value) {
-			buffer = append(buffer, word...)
+			_, _ = w.WriteString(word)
 		}
-		buffer = append(buffer, 0)
+		_ = w.WriteByte(0)
 	}
 	for part := range m.AllParts() {
-		buffer = append(buffer, part.Type+"\x00"+strings.Join(part.Names, "\x00")+"\x00"...)
+		_, _ = w.WriteString(part.Type + "\x00" + strings.Join(part.Names, "\x00") + "\x00")
 		for line := range bytes.Lines(part.Content()) {
-			buffer = appendLine(buffer, line)
-			if len(buffer) > 2048 {
-				digest.Write(buffer)
-				buffer = buffer[:0]
+			if line = lastingPart(line); len(line) > 0 {
+				_, _ = w.Write(line)
+				_ = w.WriteByte('\n')
 			}
 		}
 	}
-	digest.Write(buffer)
+	_ = w.Flush()
 	return hex.EncodeToString(digest.Sum(nil)[:16])
 }
 
-// appendLine leaves out what mailboxes change: blank lines, blanks at the
+// lastingPart leaves out what mailboxes change: blank lines, blanks at the
 // end of a line, and the ">" before "From ".
-func appendLine(buffer, line []byte) []byte {
+func lastingPart(line []byte) []byte {
 	for len(line) > 0 && line[len(line)-1] <= ' ' {
 		line = line[:len(line)-1]
 	}
-	if len(line) == 0 {
-		return buffer
+	if len(line) > 0 && line[0] == '>' {
+		if bare := bytes.TrimLeft(line, ">"); bytes.HasPrefix(bare, []byte("From")) {
+			return bare
+		}
 	}
-	if bare := bytes.TrimLeft(line, ">"); bytes.HasPrefix(bare, []byte("From")) {
-		line = bare
-	}
-	return append(append(buffer, line...), '\n')
+	return line
 }
 
 // usualTags are j-chkmail's subject tags and those that other filters ship with.
 var usualTags = regexp.MustCompile(`(?i)\[J-[X+.]*\]|\[SUSPECT\]|[\[{] ?(possible |probable |suspected )?spam[?:]? ?[0-9.]*[\]}]|\*+ ?spam ?\*+`)
+
+// mayHaveUsualTag spares the expression a list's tag. It leaves out "s", which has a third case.
+func mayHaveUsualTag(subject string) bool {
+	subject = strings.ToLower(subject)
+	return strings.Contains(subject, "pam") || strings.Contains(subject, "[j-") || strings.Contains(subject, "pect]")
+}
 
 func withoutTags(subject string, tags []string) string {
 	for _, tag := range tags {
@@ -83,7 +94,7 @@ func withoutTags(subject string, tags []string) string {
 			subject = strings.ReplaceAll(subject, tag, "")
 		}
 	}
-	if strings.ContainsAny(subject, "[{*") {
+	if strings.ContainsAny(subject, "[{*") && mayHaveUsualTag(subject) {
 		subject = usualTags.ReplaceAllLiteralString(subject, "")
 	}
 	return strings.TrimSpace(subject)

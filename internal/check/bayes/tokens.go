@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"chkmail/internal/message"
+	"chkmail/internal/sys/ascii"
 )
 
 // What is read of a header and of the links, so that they leave room for the text.
@@ -67,8 +68,8 @@ const (
 // readingOf lists the fields that the author's side writes. Any other may be
 // the verdict of a filter or the mark of a mailbox, whose names cannot all be
 // known, and which the mail to be judged does not carry yet.
-func readingOf(name string) reading {
-	switch name {
+func readingOf(name []byte) reading {
+	switch string(name) {
 	case "from", "to", "reply-to", "content-type", "message-id":
 		return presence | words | outline
 	case "cc", "organization", "x-mailer", "user-agent", "x-mimeole", "mime-version", "content-transfer-encoding",
@@ -87,12 +88,12 @@ func readingOf(name string) reading {
 func (t *tokenSet) readHeader(header message.Header) {
 	var firstHop string
 	for _, field := range header {
-		name := strings.ToLower(field.Name)
-		if name == "received" {
+		t.word = ascii.AppendLower(t.word[:0], []byte(field.Name))
+		if string(t.word) == "received" {
 			firstHop = field.Value
 		}
-		if how := readingOf(name); how != 0 && len(t.hashes) < maxHeaderTokens {
-			t.readField(name, clip(field.Value, maxFieldSize), how)
+		if how := readingOf(t.word); how != 0 && len(t.hashes) < maxHeaderTokens {
+			t.readField(string(t.word), clip(field.Value, maxFieldSize), how)
 		}
 	}
 	t.split(newPrefix("received:"), []byte(originOf(firstHop)), false)
@@ -102,7 +103,7 @@ func (t *tokenSet) readHeader(header message.Header) {
 // tells of our own servers, and its dates of when the lessons were collected.
 func originOf(received string) string {
 	received, _, _ = strings.Cut(clip(received, maxFieldSize), ";")
-	var origin []string
+	origin := make([]string, 0, 16)
 	for word := range strings.FieldsSeq(received) {
 		if strings.EqualFold(word, "by") {
 			break

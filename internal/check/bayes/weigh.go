@@ -47,8 +47,9 @@ type clue struct {
 
 // weighing is the working memory for scoring one message.
 type weighing struct {
-	clues []clue
-	odds  []float32
+	clues   []clue
+	odds    []float32
+	fetched uint32 // kept only so that the compiler keeps the fetching
 	// What one unit of a token's weight, and of its odds, added to logit(B).
 	perWeight, perOdds float64
 }
@@ -58,12 +59,15 @@ var weighings = sync.Pool{New: func() any { return new(weighing) }}
 func (w *weighing) weigh(t *Table, tokens []uint32, strongest int) float64 {
 	w.clues, w.odds = w.clues[:0], w.odds[:0]
 	var weights, odds, evidence float64
+	w.fetched = t.vocabulary.fetch(tokens)
 	for i, hash := range tokens {
 		if number, known := t.vocabulary.lookup(hash); known {
-			e := &t.entries[number]
-			w.clues, w.odds = append(w.clues, clue{i, e}), append(w.odds, e.odds)
-			weights += float64(e.weight)
+			w.clues = append(w.clues, clue{i, &t.entries[number]})
 		}
+	}
+	for _, c := range w.clues {
+		w.odds = append(w.odds, c.entry.odds)
+		weights += float64(c.entry.weight)
 	}
 	for _, one := range largest(w.odds, strongest) {
 		odds += float64(one)

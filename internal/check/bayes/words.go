@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"unicode"
 	"unicode/utf8"
+
+	"chkmail/internal/sys/ascii"
+	"chkmail/internal/sys/runetable"
 )
 
 const (
@@ -110,7 +113,15 @@ const (
 	invisible      // such as a zero-width space, which must not split a word
 )
 
-func isASCIILetter(b byte) bool { return (b|0x20)-'a' < 26 || b-'0' < 10 }
+// asciiLetters has the digits too.
+var asciiLetters = func() (letters [256]bool) {
+	for b := range letters {
+		letters[b] = ascii.IsLetter(byte(b)) || '0' <= b && b <= '9'
+	}
+	return letters
+}()
+
+func isASCIILetter(b byte) bool { return asciiLetters[b] }
 
 func kindAt(text []byte) (k kind, size int) {
 	switch b := text[0]; {
@@ -122,18 +133,24 @@ func kindAt(text []byte) (k kind, size int) {
 		return sign, 1
 	}
 	r, size := utf8.DecodeRune(text)
+	return kinds.Of(r), size
+}
+
+var kinds = runetable.New(kindBeyondASCII)
+
+func kindBeyondASCII(r rune) kind {
 	switch {
 	case r >= 0xe00 && unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Hangul,
 		unicode.Thai, unicode.Lao, unicode.Khmer, unicode.Myanmar), r == 'ー':
-		return ideograph, size
+		return ideograph
 	case unicode.IsLetter(r), unicode.IsNumber(r), unicode.IsMark(r):
-		return letter, size
+		return letter
 	case unicode.Is(unicode.Cf, r):
-		return invisible, size
+		return invisible
 	case unicode.IsSpace(r), unicode.IsControl(r):
-		return blank, size
+		return blank
 	}
-	return sign, size
+	return sign
 }
 
 // split adds the words of text. Of prose, it adds the runs of punctuation and
@@ -160,6 +177,8 @@ func (t *tokenSet) split(p prefix, text []byte, prose bool) {
 	}
 }
 
+var capitals = newPrefix("capitals:")
+
 // asciiWord is anyWord's fast path. Like the readers below, it returns the length read.
 func (t *tokenSet) asciiWord(p prefix, text []byte, prose bool) int {
 	const small = 0x20 // the bit that small letters and digits have
@@ -175,10 +194,12 @@ func (t *tokenSet) asciiWord(p prefix, text []byte, prose bool) int {
 	}
 	t.addHashed(p, text[:end], hash)
 	if bits&small == 0 && end > 2 && prose {
-		t.add(newPrefix("capitals:"), text[:end])
+		t.add(capitals, text[:end])
 	}
 	return end
 }
+
+var lowerCase = runetable.New(unicode.ToLower)
 
 func (t *tokenSet) anyWord(p prefix, text []byte) (end int) {
 	t.word = t.word[:0]
@@ -189,7 +210,7 @@ func (t *tokenSet) anyWord(p prefix, text []byte) (end int) {
 		}
 		if k == letter && len(t.word) <= maxWord {
 			r, _ := utf8.DecodeRune(text[end:])
-			t.word = utf8.AppendRune(t.word, unicode.ToLower(r))
+			t.word = utf8.AppendRune(t.word, lowerCase.Of(r))
 		}
 		end += size
 	}

@@ -66,9 +66,13 @@ func (o overlap) isReworded() bool { return o.scattered >= leastReworded }
 
 // compareTexts also returns the share of the message's text that the spam has.
 func compareTexts(mail, spam []uint16) (likeness, float64) {
-	ours, theirs := overlapOf(mail, spam), overlapOf(spam, mail)
+	ours := overlapOf(mail, spam)
+	if !ours.isEnough() {
+		return unlike, 0
+	}
+	theirs := overlapOf(spam, mail)
 	switch {
-	case !ours.isEnough() || !theirs.isEnough():
+	case !theirs.isEnough():
 		return unlike, 0
 	case ours.isReworded() && theirs.isReworded():
 		return copied, ours.shared

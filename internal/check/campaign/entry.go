@@ -3,7 +3,7 @@ package campaign
 import (
 	"bytes"
 	"encoding/binary"
-	"fmt"
+	"encoding/hex"
 	"slices"
 	"time"
 
@@ -57,7 +57,7 @@ func (e *entry) encode() []byte {
 		h.Format = formatWithReporters
 	}
 	// Values of a fixed size cannot fail.
-	data, _ := binary.Append(nil, binary.BigEndian, h)
+	data, _ := binary.Append(make([]byte, 0, 128+2*len(e.Pairs)), binary.BigEndian, h)
 	data, _ = binary.Append(data, binary.BigEndian, e.Sites)
 	data, _ = binary.Append(data, binary.BigEndian, e.Pairs)
 	data, _ = binary.Append(data, binary.BigEndian, e.Reporters)
@@ -67,9 +67,9 @@ func (e *entry) encode() []byte {
 // decode returns nil for what is not an entry, whose slot then counts as free.
 func decode(data []byte) *entry {
 	var h head
-	reader := bytes.NewReader(data)
-	err := binary.Read(reader, binary.BigEndian, &h)
-	rest := reader.Len() - 4*int(h.Sites) - 2*int(h.Pairs)
+	size, err := binary.Decode(data, binary.BigEndian, &h)
+	data = data[size:]
+	rest := len(data) - 4*int(h.Sites) - 2*int(h.Pairs)
 	isWhole := h.Format == format && rest == 0 || h.Format == formatWithReporters && rest > 0 && rest%4 == 0
 	if err != nil || !isWhole || h.Pairs < fewestPairs {
 		return nil
@@ -77,9 +77,9 @@ func decode(data []byte) *entry {
 	e := &entry{Kind: h.Kind, Learnt: h.Learnt, Origin: h.Origin, Proven: h.Proven, Reporters: make([]uint32, rest/4)}
 	e.fingerprint = fingerprint{h.Slots, make([]uint16, h.Pairs), h.Author, make([]uint32, h.Sites), h.IsAnswer}
 	// The length was checked above.
-	_ = binary.Read(reader, binary.BigEndian, e.Sites)
-	_ = binary.Read(reader, binary.BigEndian, e.Pairs)
-	_ = binary.Read(reader, binary.BigEndian, e.Reporters)
+	_, _ = binary.Decode(data, binary.BigEndian, e.Sites)
+	_, _ = binary.Decode(data[4*len(e.Sites):], binary.BigEndian, e.Pairs)
+	_, _ = binary.Decode(data[len(data)-rest:], binary.BigEndian, e.Reporters)
 	return e
 }
 
@@ -91,7 +91,8 @@ func (f *fingerprint) equals(other *fingerprint) bool {
 func (f *fingerprint) readSlots() []*store.Op {
 	reads := make([]*store.Op, len(f.Slots))
 	for i, slot := range f.Slots {
-		reads[i] = store.Get(fmt.Sprintf("campaign:%04x", slot))
+		key := append(make([]byte, 0, 16), "campaign:"...)
+		reads[i] = store.Get(string(hex.AppendEncode(key, []byte{byte(slot >> 8), byte(slot)})))
 	}
 	return reads
 }

@@ -45,7 +45,7 @@ func read(m *message.Message, authors *author.Module) *sample {
 	words := ownWords(shownText(m))
 	s := &sample{author: authors.Of(m)}
 	s.hashWords(words)
-	if len(slices.Compact(slices.Sorted(slices.Values(s.Pairs)))) < fewestPairs || isReport(m) {
+	if !s.hasEnoughPairs() || isReport(m) {
 		return nil
 	}
 	s.Author = nameHash(s.author.Name)
@@ -63,47 +63,67 @@ func read(m *message.Message, authors *author.Module) *sample {
 }
 
 // hasName finds a name that is written as one word or as two.
-func hasName(words []string, name string) bool {
-	previous := ""
-	for _, word := range words {
-		if word == name || previous+word == name {
+func hasName(words *wordList, name string) bool {
+	for n := range words.count() {
+		if string(words.span(n, n)) == name || n > 0 && string(words.span(n-1, n)) == name {
 			return true
 		}
-		previous = word
+	}
+	return false
+}
+
+// hasEnoughPairs counts the different ones.
+func (f *fingerprint) hasEnoughPairs() bool {
+	different := make([]uint16, 0, fewestPairs)
+	for _, pair := range f.Pairs {
+		if !slices.Contains(different, pair) {
+			different = append(different, pair)
+		}
+		if len(different) == fewestPairs {
+			return true
+		}
 	}
 	return false
 }
 
 func (s *sample) readLinks(links []message.Link) {
 	home, all := 0, 0
+	var host, site string
 	for _, link := range links {
 		if link.Kind != message.Anchor && link.Kind != message.InText && link.Kind != message.Form || link.Host == "" {
 			continue
 		}
-		site := hostname.Registered(link.Host)
+		if link.Host != host {
+			host, site = link.Host, hostname.Registered(link.Host)
+			s.addSite(nameHash(site))
+		}
 		all++
 		if site == s.author.Name {
 			home++
-		}
-		if len(s.Sites) < mostSites && !slices.Contains(s.Sites, nameHash(site)) {
-			s.Sites = append(s.Sites, nameHash(site))
 		}
 	}
 	s.linksHome = home > 0 && 2*home >= all
 }
 
+func (f *fingerprint) addSite(site uint32) {
+	if len(f.Sites) < mostSites && !slices.Contains(f.Sites, site) {
+		f.Sites = append(f.Sites, site)
+	}
+}
+
 func nameHash(name string) uint32 { return uint32(author.Hash(name)) }
 
-func (f *fingerprint) hashWords(words []string) {
+func (f *fingerprint) hashWords(words *wordList) {
 	var least [slotsEach]uint64
 	for i := range least {
 		least[i] = math.MaxUint64
 	}
 	var previous, previousPair uint64
 	hash := fnv.New64a()
-	for n, word := range words {
+	f.Pairs = make([]uint16, 0, words.count())
+	for n := range words.count() {
 		hash.Reset()
-		hash.Write([]byte(word))
+		hash.Write(words.span(n, n))
 		pair := mix(mix(previous) + hash.Sum64())
 		phrase := mix(previousPair + hash.Sum64())
 		previous, previousPair = hash.Sum64(), pair

@@ -3,13 +3,13 @@ package campaign
 import (
 	"bytes"
 	"regexp"
+	"slices"
 	"strings"
-	"unicode"
-
-	"golang.org/x/text/unicode/norm"
+	"unicode/utf8"
 
 	"chkmail/internal/check/bayes/mailreport"
 	"chkmail/internal/message"
+	"chkmail/internal/sys/ascii"
 )
 
 const (
@@ -17,19 +17,38 @@ const (
 	mostBytes = 64 << 10
 )
 
-// quoteBegins matches the line with which a mail program introduces another message.
-var quoteBegins = regexp.MustCompile(`(?i)^(?:(?:received|return-path|subject|betreff|objet|asunto|assunto|oggetto|onderwerp) ?:` +
-	`|.*\b(?:wrote|schrieb|écrit|escribió|escreveu|scritto|schreef)\b.{0,80}:$)`)
+// attribution matches the line with which a mail program introduces another message.
+var attribution = regexp.MustCompile(`(?i)\b(?:wrote|schrieb|écrit|escribió|escreveu|scritto|schreef)\b.{0,80}:$`)
+
+// beginsQuote also takes the first field of another message's header.
+func beginsQuote(line []byte) bool {
+	name, _, isField := bytes.Cut(line, []byte(":"))
+	if !isField {
+		return false
+	}
+	isQuotedField := isAnyOf(bytes.TrimSuffix(name, []byte(" ")), "received", "return-path", "subject", "betreff", "objet", "asunto", "assunto", "oggetto", "onderwerp")
+	return isQuotedField || line[len(line)-1] == ':' && attribution.Match(line)
+}
+
+func isAnyOf(text []byte, words ...string) bool {
+	return slices.ContainsFunc(words, func(word string) bool { return len(text) == len(word) && ascii.HasPrefixFold(text, word) })
+}
 
 // disclaimerBegins matches the first line of the notice that firms put under all their mail.
 var disclaimerBegins = regexp.MustCompile(`(?i)^(?:this|the information|diese|ce|este|esta|questo|questa|dit|deze) .{0,40}` +
 	`(?:mail|message|communication|nachricht|courriel|mensa[jg]|bericht).{0,120}(?:confiden|privileged|vertraulich|riservat|vertrouwelijk)`)
 
+func beginsDisclaimer(line []byte) bool {
+	first, _, _ := bytes.Cut(line, []byte(" "))
+	return isAnyOf(first, "this", "the", "diese", "ce", "este", "esta", "questo", "questa", "dit", "deze") && disclaimerBegins.Match(line)
+}
+
 var answerSubject = regexp.MustCompile(`(?i)^\s*(?:\[[^\]]*\]\s*)*(?:re|fwd?|aw|wg|tr|rv|res|enc|sv|antw) ?:`)
 
 // isAnswer reports whether a message presents itself as a reply or a forward.
 func isAnswer(m *message.Message) bool {
-	return m.Header.Get("In-Reply-To") != "" || m.Header.Get("References") != "" || answerSubject.MatchString(m.Subject())
+	return m.Header.Get("In-Reply-To") != "" || m.Header.Get("References") != "" ||
+		strings.Contains(m.Subject(), ":") && answerSubject.MatchString(m.Subject())
 }
 
 // isReport is true of bounces and their like, which all read the same.
@@ -53,57 +72,104 @@ func shownText(m *message.Message) (text []byte) {
 	return text
 }
 
+// wordList is words end to end.
+type wordList struct {
+	letters []byte
+	ends    []int32
+}
+
+func (w *wordList) count() int { return len(w.ends) }
+
+// start is where the nth word begins, or would begin.
+func (w *wordList) start(n int) int32 {
+	if n == 0 {
+		return 0
+	}
+	return w.ends[n-1]
+}
+
+// span is the words from first to last, joined.
+func (w *wordList) span(first, last int) []byte { return w.letters[w.start(first):w.ends[last]] }
+
+// endWord takes the letters since the last word for one, or drops them.
+func (w *wordList) endWord(hasDigit bool) {
+	start := int(w.start(w.count()))
+	if hasDigit {
+		w.letters = w.letters[:start]
+	} else if len(w.letters) > start {
+		w.ends = append(w.ends, int32(len(w.letters)))
+	}
+}
+
 // ownWords are the first words of a text, without what it quotes and without its signature.
-func ownWords(text []byte) (words []string) {
-	const longestIntroduction = 300
+func ownWords(text []byte) *wordList {
+	const longestIntroduction, usualWord = 300, 6
+	size := min(len(text), usualWord*mostWords)
+	words := &wordList{make([]byte, 0, size), make([]int32, 0, size/(usualWord-1))}
 	for line := range bytes.Lines(text[:min(len(text), mostBytes)]) {
 		line = bytes.TrimSpace(line)
 		if bytes.HasPrefix(line, []byte(">")) {
 			continue
 		}
-		if len(line) < longestIntroduction && bytes.IndexByte(line, ':') >= 0 && quoteBegins.Match(line) {
+		if len(line) < longestIntroduction && beginsQuote(line) {
 			break
 		}
-		isFooter := string(line) == "--" || disclaimerBegins.Match(line[:min(len(line), longestIntroduction)])
-		if isFooter && len(words) > 0 {
+		if words.count() > 0 && (string(line) == "--" || beginsDisclaimer(line[:min(len(line), longestIntroduction)])) {
 			break
 		}
-		for field := range bytes.FieldsSeq(line) {
-			words = appendWords(words, field)
-			if len(words) >= mostWords {
-				return words[:mostWords]
-			}
+		words.addLine(line)
+		if words.count() >= mostWords {
+			words.ends = words.ends[:mostWords]
+			break
 		}
 	}
 	return words
 }
 
-// appendWords leaves out links and addresses, which change from copy to copy, and undoes accents and styled letters.
-func appendWords(words []string, field []byte) []string {
-	if bytes.Contains(field, []byte("://")) || bytes.IndexByte(field, '@') >= 0 {
-		return words
+// addLine leaves out links and addresses, which change from copy to copy.
+func (w *wordList) addLine(line []byte) {
+	if !hasLinkOrAddress(line) {
+		w.add(line)
+		return
 	}
-	var word []rune
+	for field := range bytes.FieldsSeq(line) {
+		if !hasLinkOrAddress(field) {
+			w.add(field)
+		}
+	}
+}
+
+func hasLinkOrAddress(text []byte) bool {
+	return bytes.Contains(text, []byte("://")) || bytes.IndexByte(text, '@') >= 0
+}
+
+// add stops when there are words enough.
+func (w *wordList) add(text []byte) {
 	hasDigit := false
-	endWord := func() {
-		if len(word) > 0 && !hasDigit {
-			words = append(words, string(word))
+	for at := 0; at < len(text) && w.count() < mostWords; {
+		if c := text[at]; ascii.IsLetter(c) {
+			w.letters = append(w.letters, ascii.Lower(c))
+			at++
+			continue
 		}
-		word, hasDigit = word[:0], false
-	}
-	for _, r := range string(norm.NFKD.Bytes(field)) {
-		switch {
-		case r > unicode.MaxLatin1 && unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Thai):
-			endWord() // these scripts have no blanks
-			words = append(words, string(r))
-		case unicode.IsLetter(r):
-			word = append(word, unicode.ToLower(r))
-		case unicode.IsDigit(r):
-			hasDigit = true
-		case !unicode.In(r, unicode.Mn, unicode.Cf):
-			endWord()
+		r, size := utf8.DecodeRune(text[at:])
+		at += size
+		for _, p := range piecesOf(r) {
+			switch p.role {
+			case inWord:
+				w.letters = utf8.AppendRune(w.letters, p.letter)
+			case digit:
+				hasDigit = true
+			case wordByItself:
+				w.endWord(hasDigit)
+				w.letters = utf8.AppendRune(w.letters, p.letter)
+				hasDigit = false
+				w.endWord(hasDigit)
+			case separator:
+				w.endWord(hasDigit)
+				hasDigit = false
+			}
 		}
 	}
-	endWord()
-	return words
+	w.endWord(hasDigit)
 }

@@ -67,7 +67,7 @@ func (m *Module) start(r *check.Request) check.Decide {
 }
 
 func (m *Module) take(r *check.Request) {
-	sample := bayes.Read(r.Content.Message, config.Of[*bayes.Module](m.config).Options)
+	sample := config.Of[*bayes.Module](m.config).Sample(r)
 	note := notes.Note{ID: sample.ID, Taken: r.Now, Parts: []notes.Part{{Module: BayesPart, Data: sample.Note()}}}
 	for _, taker := range m.takers {
 		if data := taker.TakeNote(r); data != nil {
@@ -81,7 +81,7 @@ func (m *Module) take(r *check.Request) {
 
 // Housekeeping implements check.Housekeeper.
 func (m *Module) Housekeeping() []check.Task {
-	return []check.Task{{Name: "keeping notes for lessons", Every: 2 * time.Second, Do: func(context.Context) error { return m.Flush() }}}
+	return []check.Task{{Name: "keeping notes for lessons", Every: 2 * time.Second, Wake: m.writer.Filling(), Do: func(context.Context) error { return m.Flush() }}}
 }
 
 // Flush implements check.Flusher.

@@ -6,6 +6,9 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"chkmail/internal/sys/ascii"
+	"chkmail/internal/sys/runetable"
 )
 
 const softHyphen = '\u00ad'
@@ -27,11 +30,14 @@ func splitWords(e *evidence) finding {
 // countSplits counts the runs of invisible characters between two letters.
 // Text that may be hyphenated is allowed one soft hyphen after a syllable.
 func countSplits(text []byte, mayBeHyphenated bool) (count int) {
+	if ascii.Is(text) {
+		return 0
+	}
 	for at := 1; at < len(text); at++ {
 		if text[at] < utf8.RuneSelf || !isASCIILetter(text[at-1]) {
 			continue
 		}
-		rest := bytes.TrimLeftFunc(text[at:], isInvisible)
+		rest := bytes.TrimLeftFunc(text[at:], invisibles.Of)
 		run := text[at : len(text)-len(rest)]
 		isHyphenation := mayBeHyphenated && string(run) == string(softHyphen) && endsInSyllable(text[:at])
 		if len(run) > 0 && len(rest) > 0 && isASCIILetter(rest[0]) && !isHyphenation {
@@ -42,9 +48,9 @@ func countSplits(text []byte, mayBeHyphenated bool) (count int) {
 	return count
 }
 
-func isInvisible(r rune) bool {
-	return r >= softHyphen && unicode.In(r, unicode.Cf, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
-}
+var invisibles = runetable.New(func(r rune) bool {
+	return unicode.In(r, unicode.Cf, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
+})
 
 // endsInSyllable reports whether the last letters of text have a vowel, or, as in Czech, an r or l that serves as one.
 func endsInSyllable(text []byte) bool {

@@ -103,7 +103,7 @@ func TestPlain(t *testing.T) {
 		"a - b\u00a0c\u200bd":    "a b cd",
 		"ȺȺȺȺȺȺȺȺȺȺȺȺ abc":       "ⱥⱥⱥⱥⱥⱥⱥⱥⱥⱥⱥⱥ abc",
 	} {
-		if got := string(plain([]byte(text))); got != want {
+		if got := string(plain(nil, []byte(text))); got != want {
 			t.Errorf("%q gives %q, want %q", text, got, want)
 		}
 	}

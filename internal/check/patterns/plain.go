@@ -2,6 +2,7 @@ package patterns
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -9,9 +10,9 @@ import (
 
 // plain undoes the usual disguises of words. The result is in lower case, with
 // one blank between words and no punctuation; 0, 1, 3 and 4 beside a letter
-// read as o, i, e and a, and "|", "@" and "&" after one as l, a and e.
-func plain(text []byte) []byte {
-	out := make([]byte, 0, len(text)+len(text)/2) // a small letter may take three bytes for a capital's two
+// read as o, i, e and a, and "|", "@" and "&" after one as l, a and e. It is made in room, if it fits.
+func plain(room, text []byte) []byte {
+	out := slices.Grow(room[:0], len(text)+len(text)/2) // a small letter may take three bytes for a capital's two
 	afterLetter := false
 	for i := 0; i < len(text); i++ {
 		if run := wordsAt(text[i:], out[len(out):cap(out)]); run > 0 {

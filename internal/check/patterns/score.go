@@ -3,6 +3,7 @@ package patterns
 import (
 	"slices"
 	"strings"
+	"sync"
 
 	"chkmail/internal/message"
 )
@@ -76,11 +77,15 @@ func (s *Set) scoreField(r *Result, field message.Field) {
 	s.add(r, p, field.Name, matched)
 }
 
+var plainTexts = sync.Pool{New: func() any { return new([]byte) }}
+
 // matchBody returns the matches of the part and the rendering that score most.
 func (s *Set) matchBody(r *Result, m *message.Message) (best []int) {
 	body := s.groups[inBody]
 	most := -1
 	read := 0
+	room := plainTexts.Get().(*[]byte)
+	defer plainTexts.Put(room)
 	try := func(text []byte) {
 		matched, points := body.matcher.Match(text), 0
 		for _, i := range matched {
@@ -101,7 +106,8 @@ func (s *Set) matchBody(r *Result, m *message.Message) (best []int) {
 		text := s.clip(r, part.Text)
 		read += len(text)
 		try(text)
-		try(plain(text))
+		*room = plain(*room, text)
+		try(*room)
 		if part.HTML != nil {
 			try(s.clip(r, part.Source))
 		}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
-	"regexp"
 	"slices"
 	"time"
 
@@ -63,10 +62,37 @@ func (s sent) wentTo(recipient string) bool {
 	return false
 }
 
-var messageID = regexp.MustCompile(`<[^<>\s]+>`)
+// cutID finds the first "<...>" that has something in it, and no blank.
+func cutID(text string) (id, rest string) {
+	start := -1
+	for i := range len(text) {
+		switch text[i] {
+		case '<':
+			start = i
+		case '>':
+			if start >= 0 && i > start+1 {
+				return text[start : i+1], text[i+1:]
+			}
+			start = -1
+		case ' ', '\t', '\n', '\f', '\r':
+			start = -1
+		}
+	}
+	return "", ""
+}
+
+func idsIn(text string) (ids []string) {
+	for id, rest := cutID(text); id != ""; id, rest = cutID(rest) {
+		ids = append(ids, id)
+	}
+	return ids
+}
 
 // idOf returns a message's Message-ID, or "".
-func idOf(m *message.Message) string { return messageID.FindString(m.Header.Get("Message-ID")) }
+func idOf(m *message.Message) string {
+	id, _ := cutID(m.Header.Get("Message-ID"))
+	return id
+}
 
 // answeredIDs returns those that a message names, the nearest first.
 func answeredIDs(m *message.Message) (ids []string) {
@@ -74,7 +100,7 @@ func answeredIDs(m *message.Message) (ids []string) {
 	for _, field := range []string{"In-Reply-To", "References"} {
 		value := m.Header.Get(field)
 		value = value[max(len(value)-longestField, 0):]
-		for _, id := range slices.Backward(messageID.FindAllString(value, -1)) {
+		for _, id := range slices.Backward(idsIn(value)) {
 			if len(ids) < most && !slices.Contains(ids, id) {
 				ids = append(ids, id)
 			}

@@ -31,8 +31,9 @@ type mailbox struct {
 	place
 }
 
-func mailboxOf(value string) mailbox {
-	name, address := message.SplitAddress(value)
+func mailboxOf(value string) mailbox { return newMailbox(message.SplitAddress(value)) }
+
+func newMailbox(name, address string) mailbox {
 	box := mailbox{name: cut(name, maxField), address: strings.ToLower(cut(address, maxField))}
 	if host, ok := hostname.Canonical(check.Domain(box.address)); ok {
 		box.place = placeOf(host)
@@ -59,6 +60,8 @@ type evidence struct {
 	owner         *brand  // of From's domain
 	fromFreeMail  bool
 	fromThrowaway bool
+	fromLetters   string // the spelling of its display name
+	discussion    bool
 	toSelf        bool // To repeats From
 
 	body  *message.Part // what the reader is shown, or nil
@@ -70,9 +73,11 @@ type evidence struct {
 
 func gather(m *message.Message, known facts, t *tables) *evidence {
 	e := &evidence{facts: known, tables: t, mail: m, subject: cut(m.Subject(), maxField)}
-	e.from = mailboxOf(m.Header.Get("From"))
+	e.from = newMailbox(m.From())
 	e.fromSyntax = outsideQuotes(cut(m.Header.Get("From"), 2*maxField))
 	e.replyTo = mailboxOf(m.Header.Get("Reply-To"))
+	e.discussion = strings.Contains(m.Header.Get("List-Post"), "mailto:") || e.has("Mailing-List") || e.has("X-Mailing-List")
+	e.fromLetters = spell(e.from.name).letters
 	e.named = t.names.read(withoutSpokesperson(e.from.name))
 	e.fromFreeMail = t.isFreeMail(e.from.place)
 	if !e.fromFreeMail {
@@ -142,9 +147,7 @@ func (e *evidence) has(field string) bool {
 }
 
 // isDiscussion reports whether the mail came through a list to which its readers can write.
-func (e *evidence) isDiscussion() bool {
-	return strings.Contains(e.mail.Header.Get("List-Post"), "mailto:") || e.has("Mailing-List") || e.has("X-Mailing-List")
-}
+func (e *evidence) isDiscussion() bool { return e.discussion }
 
 // isFromReadersSite reports whether From is at a recipient's own domain.
 func (e *evidence) isFromReadersSite() bool {

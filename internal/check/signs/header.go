@@ -4,7 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"unicode"
-	"unicode/utf8"
+
+	"chkmail/internal/sys/ascii"
 )
 
 func hiddenRecipients(e *evidence) string {
@@ -87,7 +88,7 @@ func noMessageID(e *evidence) string {
 }
 
 func rawHeader(e *evidence) string {
-	isRaw := !isASCII(e.mail.Header.Get("Subject")) || !isASCII(e.mail.Header.Get("From")) && isASCII(e.from.address)
+	isRaw := !ascii.Is(e.mail.Header.Get("Subject")) || !ascii.Is(e.mail.Header.Get("From")) && ascii.Is(e.from.address)
 	return when(isRaw, "Subject or From has unencoded 8-bit text, which mail programs do not write")
 }
 
@@ -95,10 +96,6 @@ func urgentFlag(e *evidence) string {
 	h := e.mail.Header
 	isUrgent := strings.HasPrefix(h.Get("X-Priority"), "1") || strings.EqualFold(h.Get("Importance"), "high")
 	return when(isUrgent && e.links.toStrangers > 0 && e.links.toSender == 0, "the mail is flagged as urgent, and links only to other sites")
-}
-
-func isASCII(text string) bool {
-	return !strings.ContainsFunc(text, func(r rune) bool { return r >= utf8.RuneSelf })
 }
 
 func notAlphanumeric(r rune) bool { return !isAlphanumeric(r) }

@@ -119,9 +119,11 @@ func (j *judgement) add(name, seen string, w weight) {
 
 func (t *tables) judge(m *message.Message, known facts) judgement {
 	e := gather(m, known, t)
-	j := judgement{logOdds: t.weights[prior].points, forged: e.failedPolicy != ""}
+	j := judgement{logOdds: t.weights[prior].points, forged: e.failedPolicy != "", signs: make([]verdict.Check, 0, 8)}
 	for _, s := range allSigns {
-		j.add(s.name, s.test(e), t.weights[s.name])
+		if seen := s.test(e); seen != "" {
+			j.add(s.name, seen, t.weights[s.name])
+		}
 	}
 	j.addLure(e)
 	for _, hit := range known.oracleHits {

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"chkmail/internal/sys/ascii"
 )
 
 func isLatin(r rune) bool { return r < utf8.RuneSelf && unicode.IsLetter(r) }
@@ -26,7 +28,7 @@ type alphabets struct {
 }
 
 func countAlphabets(text string) (found alphabets) {
-	if !strings.ContainsFunc(text, mayBeTwin) {
+	if ascii.Is(text) || !strings.ContainsFunc(text, mayBeTwin) {
 		return found
 	}
 	for word := range strings.FieldsFuncSeq(text, notInWord) {
@@ -141,7 +143,7 @@ func hasStandIn(word string) bool {
 // isRandomCase reports whether a word changes between small letters, capitals and digits as no name does.
 func isRandomCase(word string) bool {
 	const shortest = 8
-	if len(word) < shortest || !isASCII(word) || word == strings.ToLower(word) || word == strings.ToUpper(word) {
+	if len(word) < shortest || !ascii.Is(word) || word == strings.ToLower(word) || word == strings.ToUpper(word) {
 		return false
 	}
 	changes, run, longestRun := 0, 0, 0

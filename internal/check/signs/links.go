@@ -130,7 +130,7 @@ func (e *evidence) bearsSendersName(at place) bool {
 	if e.named.brand != nil || e.named.otherWords == 0 || e.fromFreeMail {
 		return false
 	}
-	name, label := spell(e.from.name).letters, skeleton(strings.ReplaceAll(firstLabel(at.site), "-", ""))
+	name, label := e.fromLetters, skeleton(strings.ReplaceAll(firstLabel(at.site), "-", ""))
 	return len(name) >= shortest && strings.HasPrefix(spell(at.site).letters, name) || len(label) >= shortest && strings.HasPrefix(name, label)
 }
 

@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"chkmail/internal/sys/ascii"
 )
 
 // mayUse reports whether the sender is the brand, or passes on its members' mail.
@@ -234,7 +236,7 @@ func (e *evidence) hasUnrelatedName() bool {
 		word := name.letters[name.breaks[i]:end]
 		initials += word[:1]
 		m, isListed := e.names[word]
-		if len(word) < shortest || !isASCII(word) || isListed && m.brand == nil {
+		if len(word) < shortest || !ascii.Is(word) || isListed && m.brand == nil {
 			continue
 		}
 		if strings.Contains(known, cut(word, stem)) {

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"chkmail/internal/sys/ascii"
 	"chkmail/internal/sys/hostname"
 )
 
@@ -24,47 +25,52 @@ type Page struct {
 	Parameters []string
 }
 
-var (
-	usualPorts = map[string]int{"": 80, "http": 80, "https": 443, "ftp": 21}
-	scheme     = regexp.MustCompile(`^(?i)(https?|ftp):`)
-)
+var usualPorts = map[string]int{"": 80, "http": 80, "https": 443, "ftp": 21}
 
 // HasScheme reports whether text begins as a web address does.
 func HasScheme(text string) bool {
-	return strings.Contains(text[:min(len(text), len("https:"))], ":") && scheme.MatchString(text)
+	return ascii.HasPrefixFold(text, "https:") || ascii.HasPrefixFold(text, "http:") || ascii.HasPrefixFold(text, "ftp:")
 }
 
 // Parse reads an address as a browser does. The scheme may be missing.
 func Parse(url string) (Page, bool) {
+	root, rest, ok := CutRoot(url)
+	if !ok {
+		return Page{}, false
+	}
+	return root.At(rest), true
+}
+
+// CutRoot is the cheap part of Parse: it reads the host and port, and returns what follows them.
+func CutRoot(url string) (root Page, rest string, ok bool) {
 	var protocol string
 	url = strings.TrimSpace(url)
 	if HasScheme(url) {
 		protocol, url, _ = strings.Cut(url, ":")
 	}
-	url, fragment, _ := strings.Cut(url, "#")
-	url, query, _ := strings.Cut(url, "?")
-	url = strings.TrimLeft(strings.ReplaceAll(url, `\`, "/"), "/")
-	authority, location, _ := strings.Cut(url, "/")
+	authority := strings.TrimLeft(url, `/\`)
+	if end := strings.IndexAny(authority, `/\?#`); end >= 0 {
+		authority, rest = authority[:end], authority[end:]
+	}
 	host, port := splitPort(authority[strings.LastIndexByte(authority, '@')+1:])
+	root.Host, ok = hostname.Canonical(unescape(host))
+	if !ok || port == "" {
+		return root, rest, ok
+	}
+	number, err := strconv.ParseUint(port, 10, 16)
+	if int(number) != usualPorts[strings.ToLower(protocol)] {
+		root.Port = ":" + strconv.Itoa(int(number))
+	}
+	return root, rest, err == nil
+}
 
-	var page Page
-	var ok bool
-	page.Host, ok = hostname.Canonical(unescape(host))
-	if !ok {
-		return Page{}, false
-	}
-	if port != "" {
-		number, err := strconv.ParseUint(port, 10, 16)
-		if err != nil {
-			return Page{}, false
-		}
-		if int(number) != usualPorts[strings.ToLower(protocol)] {
-			page.Port = ":" + strconv.Itoa(int(number))
-		}
-	}
-	page.Path = strings.TrimSuffix(path.Clean("/"+unescape(location)), "/")
-	page.Parameters = parameters(query, fragment)
-	return page, true
+// At is the rest of Parse.
+func (p Page) At(rest string) Page {
+	rest, fragment, _ := strings.Cut(rest, "#")
+	location, query, _ := strings.Cut(rest, "?")
+	p.Path = strings.TrimSuffix(path.Clean("/"+unescape(strings.ReplaceAll(location, `\`, "/"))), "/")
+	p.Parameters = parameters(query, fragment)
+	return p
 }
 
 func splitPort(authority string) (host, port string) {

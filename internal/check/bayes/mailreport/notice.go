@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"unicode"
 
 	"golang.org/x/net/publicsuffix"
@@ -83,9 +84,9 @@ func countWords(text string) (count int) {
 var (
 	statusCode = regexp.MustCompile(`\b(?:[45][0-5]\d[ :-]|[45]\.[0-7]\.\d)`)
 	// offersHelp stands beside a link that explains a bounce.
-	offersHelp = regexp.MustCompile(`(?i)\b(?:help|assistance|informa[tcz]|details|troubleshoot|explanation|documentation|learn more|hilfe|aide|ayuda)`)
+	offersHelp = newExpression(`\b(?:help|assistance|informa[tcz]|details|troubleshoot|explanation|documentation|learn more|hilfe|aide|ayuda)`)
 	// asksToAct is what phishing needs of its reader, and no bounce does.
-	asksToAct = regexp.MustCompile(`(?i)passw|mot de passe|contraseña|credential|\b(?:log|sign)[ -]?(?:in|on)\b|` +
+	asksToAct = newExpression(`passw|mot de passe|contraseña|credential|\b(?:log|sign)[ -]?(?:in|on)\b|` +
 		`\b(?:confirm|verify|(?:re-?)?(?:validate|activate)|update|upgrade|release|retrieve|restore|recover|unlock|increase)\s+(?:your|them|all|pending|now|here)\b`)
 	blankLine = regexp.MustCompile(`\n\s*\n`)
 )
@@ -98,7 +99,7 @@ func linksOnlyToHelp(part *message.Part, fields []byte) bool {
 	if len(part.Text) > maxNotice || len(part.Source) > maxNoticeSource {
 		return false
 	}
-	asks := asksToAct.Match(part.Text)
+	asks := sync.OnceValue(func() bool { return asksToAct.matches(part.Text) })
 	for _, link := range message.Excerpt(nil, []*message.Part{part}).Links {
 		isServerName := link.Kind == message.Bare && !strings.Contains(link.URL, "/")
 		if isServerName || isHelpHost(link.Host) && link.Target == "" || strings.HasPrefix(link.URL, groupsHelp) {
@@ -111,8 +112,8 @@ func linksOnlyToHelp(part *message.Part, fields []byte) bool {
 		leadIn := lastLines(before)
 		quoted := bytes.Contains(fields, []byte(link.Host)) || statusCode.Match(leadIn)
 		restOfLine, _, _ := bytes.Cut(after, []byte("\n"))
-		offered := offersHelp.Match(leadIn) || offersHelp.Match(restOfLine) || strings.HasPrefix(link.Host, "postmaster.")
-		if !writtenOut || asks || !offered && !quoted {
+		offered := offersHelp.matches(leadIn) || offersHelp.matches(restOfLine) || strings.HasPrefix(link.Host, "postmaster.")
+		if !writtenOut || !offered && !quoted || asks() {
 			return false
 		}
 	}

@@ -61,42 +61,54 @@ const (
 // Read takes any message. Of ordinary mail, the one text is the message itself.
 func Read(m *message.Message, envelope Envelope) Report {
 	ordinary := Report{Texts: [][]*message.Message{{m}}}
-	c := contents{mail: m}
-	if !mayBeReport(m) || !c.sortParts() {
+	c := message.Derived(m, examine)
+	if c == nil {
 		return ordinary
 	}
-	var text prose
-	onlyHelp := true
-	for _, part := range c.notice {
-		onlyHelp = onlyHelp && linksOnlyToHelp(part, c.fields)
-		text.read(part.Text)
-	}
-	if c.kind == "" && envelope.isOfBounce() && isFromMailSystem(m) && c.namesAnAddress() && text.onMail > 0 {
-		c.kind = Bounce
+	kind, text := c.kind, c.text
+	if kind == "" && envelope.isOfBounce() && isFromMailSystem(m) && c.namesAnAddress() && text.onMail > 0 {
+		kind = Bounce
 	}
 	switch {
-	case c.kind == "":
+	case kind == "":
 		return ordinary
 	case text.onOthers > 2*text.onMail && text.onOthers > fewWords:
 		// The words of a report must not water down those beside them.
 		return Report{Texts: [][]*message.Message{{m}, {text.aside()}}}
-	case text.onOthers > text.onMail || !onlyHelp:
+	case text.onOthers > text.onMail || !c.onlyHelp:
 		return ordinary
 	}
-	r := Report{Kind: c.kind}
+	r := Report{Kind: kind}
+	text.others = slices.Clip(text.others)
 	text.read([]byte(m.Subject()))
 	if text.onOthers > fewWords {
 		r.Texts = append(r.Texts, []*message.Message{m, text.aside()})
 	}
 	switch {
 	case c.returned == nil || !couldBeSpam(c.returned):
-	case c.kind == Abuse && envelope.isForComplaints(): // it returns spam by its nature
-	case c.kind == Bounce && envelope.returnsToAuthor(c.returned): // a site's own newsletter may look like spam, but not inside its bounce
+	case kind == Abuse && envelope.isForComplaints(): // it returns spam by its nature
+	case kind == Bounce && envelope.returnsToAuthor(c.returned): // a site's own newsletter may look like spam, but not inside its bounce
 		r.Texts = append(r.Texts, []*message.Message{m, c.returned})
 	default:
 		r.Texts = append(r.Texts, []*message.Message{c.returned})
 	}
 	return r
+}
+
+// examine does the part of Read that needs no envelope. It returns nil for what is no report.
+func examine(m *message.Message) *contents {
+	if !mayBeReport(m) {
+		return nil
+	}
+	c := &contents{mail: m, onlyHelp: true}
+	if !c.sortParts() || c.kind == "" && !isFromMailSystem(m) {
+		return nil
+	}
+	for _, part := range c.notice {
+		c.onlyHelp = c.onlyHelp && linksOnlyToHelp(part, c.fields)
+		c.text.read(part.Text)
+	}
+	return c
 }
 
 // mayBeReport is a quick test that most mail fails.
@@ -107,13 +119,13 @@ func mayBeReport(m *message.Message) bool {
 }
 
 var (
-	systemSender  = regexp.MustCompile(`(?i)mailer.?daemon|post.?master|mail delivery|mail administrator`)
-	bounceSubject = regexp.MustCompile(`(?i)^\W*(?:undeliver|returned mail|failure notice|mail delivery|delivery (?:status|fail))`)
+	systemSender  = newExpression(`mailer[^\n]?daemon|post[^\n]?master|mail delivery|mail administrator`)
+	bounceSubject = newExpression(`^\W*(?:undeliver|returned mail|failure notice|mail delivery|delivery (?:status|fail))`)
 )
 
 func isFromMailSystem(m *message.Message) bool {
 	return m.Header.Count("X-Failed-Recipients") > 0 ||
-		systemSender.MatchString(m.Header.Get("From")) || bounceSubject.MatchString(m.Subject())
+		systemSender.matches([]byte(m.Header.Get("From"))) || bounceSubject.matches([]byte(m.Subject()))
 }
 
 // contents is a message's parts by their job in a report.
@@ -124,6 +136,9 @@ type contents struct {
 	fields   []byte          // the text for programs
 	returned *message.Message
 	icons    int
+
+	text     prose // of the notice
+	onlyHelp bool  // is what it links to
 }
 
 // sortParts reports whether every part has a job.

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"chkmail/internal/sys/ascii"
 )
 
 // stems begin the words in which mail systems speak of their work.
@@ -24,6 +26,13 @@ var stems = strings.Fields(`
 	μήνυμα μηνύμα παράδοσ ομάδ
 `)
 
+var stemsByInitial = func() (sorted [256][]string) {
+	for _, stem := range stems {
+		sorted[stem[0]] = append(sorted[stem[0]], stem)
+	}
+	return sorted
+}()
+
 // fragments are the same in scripts that join words or put particles before them.
 var fragments = strings.Fields(`
 	メール メッセージ 配信 送信 宛先 アドレス エラー サーバ グループ 投稿 開封
@@ -35,14 +44,16 @@ var fragments = strings.Fields(`
 func countTerms(sentence string) (count int) {
 	sentence = strings.ToLower(sentence)
 	for word := range strings.FieldsFuncSeq(sentence, func(r rune) bool { return !unicode.IsLetter(r) }) {
-		if slices.ContainsFunc(stems, func(stem string) bool { return strings.HasPrefix(word, stem) }) {
+		if slices.ContainsFunc(stemsByInitial[word[0]], func(stem string) bool { return strings.HasPrefix(word, stem) }) {
 			count++
 		}
 	}
-	for _, fragment := range fragments {
-		count += strings.Count(sentence, fragment)
+	if !ascii.Is(sentence) {
+		for _, fragment := range fragments {
+			count += strings.Count(sentence, fragment)
+		}
 	}
-	if statusCode.MatchString(sentence) {
+	if strings.ContainsAny(sentence, "45") && statusCode.MatchString(sentence) {
 		count += 2 // the words after it are the other server's, and may be any
 	}
 	return count

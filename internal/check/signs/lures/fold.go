@@ -2,11 +2,12 @@ package lures
 
 import (
 	"strings"
-	"sync"
 	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
+
+	"chkmail/internal/sys/runetable"
 )
 
 // lookalikes gives, for a Latin letter, the lower-case letters that pass for it
@@ -25,28 +26,9 @@ type letter struct {
 	invisible bool
 }
 
-// A page holds 256 characters, and is worked out when mail first uses one.
-type page struct {
-	once    sync.Once
-	letters *[256]letter
-}
+var letters = runetable.New(plainForm)
 
-// pages covers the two planes that hold alphabets.
-var pages [0x200]page
-
-func fold(r rune) letter {
-	if int(r>>8) >= len(pages) {
-		return letter{invisible: r >= 0xE0000} // tags and variation selectors
-	}
-	p := &pages[r>>8]
-	p.once.Do(func() {
-		p.letters = new([256]letter)
-		for low := range p.letters {
-			p.letters[low] = plainForm(r&^0xFF | rune(low))
-		}
-	})
-	return p.letters[r&0xFF]
-}
+func fold(r rune) letter { return letters.Of(r) }
 
 // foldedASCII holds zero for all but letters.
 var foldedASCII = func() (table [256]byte) {
@@ -60,7 +42,10 @@ var foldedASCII = func() (table [256]byte) {
 // plainForm drops case, accents and style.
 func plainForm(r rune) letter {
 	const boxedA, boxedEnd, boxedRow = 0x1F130, 0x1F18A, 32
+	const pastAlphabets, firstTag = 0x20000, 0xE0000
 	switch {
+	case r >= pastAlphabets:
+		return letter{invisible: r >= firstTag} // variation selectors too
 	case unicode.In(r, unicode.Mn, unicode.Me, unicode.Cf, unicode.Other_Default_Ignorable_Code_Point):
 		return letter{invisible: true}
 	case r >= boxedA && r < boxedEnd && (r-boxedA)%boxedRow < 26:

@@ -39,20 +39,88 @@ func (f frequencies) of(ch *choice) (often float64) {
 	return often
 }
 
+// phraseIndex says which phrases are worth trying at a word.
+type phraseIndex struct {
+	triggers byTerm[trigger]
+	shows    byTerm[witnessID] // the witnesses that a term shows to be possible
+	// witnesses is how many there are, with the one that stands for none.
+	witnesses int
+}
+
+// witnessID numbers a choice without which some phrase cannot be in a text.
+type witnessID int32
+
+// noWitness counts as present in every text.
+const noWitness witnessID = 0
+
+// trigger is a phrase, filed under a term of its rarest step, with its next rarest steps.
+type trigger struct {
+	*phrase
+	witnesses [2]witnessID
+}
+
+// byTerm is a list for each term, end to end, so that mail touches little memory.
+type byTerm[T any] struct {
+	starts []int32
+	items  []T
+}
+
+func joined[T any](lists [][]T) (b byTerm[T]) {
+	for _, list := range lists {
+		b.starts = append(b.starts, int32(len(b.items)))
+		b.items = append(b.items, list...)
+	}
+	b.starts = append(b.starts, int32(len(b.items)))
+	return b
+}
+
+func (b *byTerm[T]) of(id termID) []T { return b.items[b.starts[id]:b.starts[id+1]] }
+
 // index files each phrase under the terms of its rarest step.
 func (v *vocabulary) index(phrases []*phrase) {
 	often := v.guessFrequencies(phrases)
+	triggers := make([][]trigger, len(v.terms))
+	shows := make([][]witnessID, len(v.terms))
+	witnesses := map[*choice]witnessID{nil: noWitness}
 	for _, p := range phrases {
-		key := p.chooseKey(often)
-		keys := slices.Clone(key.single)
-		for _, run := range key.runs {
-			keys = append(keys, often.rarest(run))
+		key, t := p.chooseKey(often), trigger{phrase: p}
+		others := p.otherChoices(key, often)
+		for i, other := range others[:min(len(others), len(t.witnesses))] {
+			if witnesses[other] == noWitness {
+				number := witnessID(len(witnesses))
+				witnesses[other] = number
+				for _, id := range often.keysOf(other) {
+					shows[id] = append(shows[id], number)
+				}
+			}
+			t.witnesses[i] = witnesses[other]
 		}
-		slices.Sort(keys)
-		for _, id := range slices.Compact(keys) {
-			v.terms[id].keyTo = append(v.terms[id].keyTo, p)
+		for _, id := range often.keysOf(key) {
+			triggers[id] = append(triggers[id], t)
 		}
 	}
+	v.phraseIndex = phraseIndex{joined(triggers), joined(shows), len(witnesses)}
+}
+
+// keysOf returns terms of which one is wherever the choice is.
+func (f frequencies) keysOf(ch *choice) []termID {
+	keys := slices.Clone(ch.single)
+	for _, run := range ch.runs {
+		keys = append(keys, f.rarest(run))
+	}
+	slices.Sort(keys)
+	return slices.Compact(keys)
+}
+
+// otherChoices come rarest first.
+func (p *phrase) otherChoices(key *choice, often frequencies) (others []*choice) {
+	for _, s := range p.steps {
+		if s.choice != key {
+			others = append(others, s.choice)
+		}
+	}
+	slices.SortStableFunc(others, func(a, b *choice) int { return cmp.Compare(often.of(a), often.of(b)) })
+	return others
 }
 
 // chooseKey also sets how far from the phrase's beginning the key may be.

@@ -94,6 +94,9 @@ func (s *Set) Find(subject, fromName string, texts [][]byte) []Lure {
 
 // judge adds to found the lures of one text.
 func (s *Set) judge(found []Lure, work *search, heading, hits []hit) []Lure {
+	if len(heading)+len(hits) < fewestPhrases {
+		return found
+	}
 	work.whole.gather(heading, hits, 0, maxWords)
 	for first := 0; ; first += passageStep {
 		work.passage.gather(heading, hits, first, first+passageWords)

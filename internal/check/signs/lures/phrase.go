@@ -60,16 +60,33 @@ func (v *vocabulary) search(r *reading) (hits []hit) {
 			r.words[i].term = v.find(r.folded(w))
 		}
 	}
+	present := v.findWitnesses(r)
 	for i, w := range r.words {
 		for id := w.term; id != unknown && len(hits) < maxHits; id = v.wider[id] {
-			for _, p := range v.terms[id].keyTo {
-				if first, end := v.matchAround(p, r.words, i); end > 0 {
-					hits = append(hits, hit{p, r, first, end})
+			for _, t := range v.triggers.of(id) {
+				if !present[t.witnesses[0]] || !present[t.witnesses[1]] {
+					continue
+				}
+				if first, end := v.matchAround(t.phrase, r.words, i); end > 0 {
+					hits = append(hits, hit{t.phrase, r, first, end})
 				}
 			}
 		}
 	}
 	return hits
+}
+
+func (v *vocabulary) findWitnesses(r *reading) (present []bool) {
+	r.present = append(r.present[:0], make([]bool, v.witnesses)...)
+	r.present[noWitness] = true
+	for _, w := range r.words {
+		for id := w.term; id != unknown; id = v.wider[id] {
+			for _, witness := range v.shows.of(id) {
+				r.present[witness] = true
+			}
+		}
+	}
+	return r.present
 }
 
 // matchAround tries a phrase whose key was met at a word. The end is zero if it is not there.

@@ -11,6 +11,8 @@ const (
 	weakest = 30  // less is not reported
 )
 
+const fewestPhrases = 2
+
 // story is a LURE block.
 type story struct {
 	kind, tells string
@@ -69,7 +71,7 @@ func (s *story) points(passage, whole evidence) int {
 			phrases += len(passage[p.ingredient])
 		}
 	}
-	if phrases < 2 {
+	if phrases < fewestPhrases {
 		return 0
 	}
 	return sum / 100

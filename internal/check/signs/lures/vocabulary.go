@@ -1,50 +1,87 @@
 package lures
 
-import "slices"
-
 const shortestStem = 3
 
 type termID int32
 
+// termsByText finds most words by a number, which is quicker to hash and compare.
+type termsByText struct {
+	short map[uint64]termID
+	long  map[string]termID
+}
+
+const longestShort = 8
+
+func newTermsByText() termsByText { return termsByText{map[uint64]termID{}, map[string]termID{}} }
+
+// packed is different for each short word, since no letter is zero.
+func packed(folded []byte) (number uint64) {
+	for _, c := range folded {
+		number = number<<8 | uint64(c)
+	}
+	return number
+}
+
+func (t termsByText) get(folded []byte) termID {
+	if len(folded) <= longestShort {
+		return t.short[packed(folded)]
+	}
+	return t.long[string(folded)]
+}
+
+func (t termsByText) put(folded []byte, id termID) {
+	if len(folded) <= longestShort {
+		t.short[packed(folded)] = id
+	} else {
+		t.long[string(folded)] = id
+	}
+}
+
 // term is a word, a stem or a shape that the table uses.
 type term struct {
 	folded string
-	// keyTo lists the phrases that are tried where the term is met.
-	keyTo []*phrase
+	isStem bool
 }
 
-// vocabulary tells in two look-ups which term a word is.
+// vocabulary tells which term a word is.
 type vocabulary struct {
 	terms []term
 	// wider gives, for each term, the longest stem that matches all that the term does.
-	wider []termID
-	words map[string]termID
-	stems map[string]termID
-	// byHead lists the stems that begin alike, longest first.
-	byHead map[uint32][]termID
+	wider        []termID
+	words, stems termsByText
+	// stemLengths has, by a hash of how stems begin, a bit for each of their lengths.
+	stemLengths *[1 << headBits]uint32
+	longest     int // of the stems
+	phraseIndex
 }
+
+const headBits = 12
 
 func newVocabulary() vocabulary {
-	return vocabulary{terms: make([]term, shapeCount), words: map[string]termID{}, stems: map[string]termID{}, byHead: map[uint32][]termID{}}
+	return vocabulary{terms: make([]term, shapeCount), words: newTermsByText(), stems: newTermsByText(), stemLengths: new([1 << headBits]uint32)}
 }
 
-func head[T string | []byte](folded T) uint32 {
-	return uint32(folded[0])<<16 | uint32(folded[1])<<8 | uint32(folded[2])
+func head(folded []byte) uint32 {
+	return uint32(packed(folded[:shortestStem])) * 0x9e3779b1 >> (32 - headBits)
 }
+
+// lengthBit is shared by all that is very long.
+func lengthBit(length int) uint32 { return 1 << min(length, 31) }
 
 func (v *vocabulary) add(folded []byte, isStem bool) termID {
 	known := v.words
 	if isStem {
 		known = v.stems
 	}
-	if id, ok := known[string(folded)]; ok {
+	if id := known.get(folded); id != unknown {
 		return id
 	}
-	id, text := termID(len(v.terms)), string(folded)
-	v.terms = append(v.terms, term{folded: text})
-	known[text] = id
+	id := termID(len(v.terms))
+	v.terms = append(v.terms, term{string(folded), isStem})
+	known.put(folded, id)
 	if isStem {
-		v.byHead[head(text)] = append(v.byHead[head(text)], id)
+		v.stemLengths[head(folded)] |= lengthBit(len(folded))
+		v.longest = max(v.longest, len(folded))
 	}
 	return id
 }
@@ -54,14 +91,12 @@ func (v *vocabulary) link() {
 	v.wider = make([]termID, len(v.terms))
 	v.wider[bigNumber] = anyNumber
 	v.wider[disguisedPhone] = phoneNumber
-	for _, stems := range v.byHead {
-		slices.SortFunc(stems, func(a, b termID) int { return len(v.terms[b].folded) - len(v.terms[a].folded) })
-	}
-	for text, id := range v.words {
+	for id := shapeCount; int(id) < len(v.terms); id++ {
+		text := v.terms[id].folded
+		if v.terms[id].isStem {
+			text = text[:len(text)-1]
+		}
 		v.wider[id] = v.longestStem([]byte(text))
-	}
-	for text, id := range v.stems {
-		v.wider[id] = v.longestStem([]byte(text[:len(text)-1]))
 	}
 }
 
@@ -69,9 +104,12 @@ func (v *vocabulary) longestStem(folded []byte) termID {
 	if len(folded) < shortestStem {
 		return unknown
 	}
-	for _, id := range v.byHead[head(folded)] {
-		stem := v.terms[id].folded
-		if len(stem) <= len(folded) && string(folded[:len(stem)]) == stem {
+	lengths := v.stemLengths[head(folded)]
+	for length := min(len(folded), v.longest); lengths != 0 && length >= shortestStem; length-- {
+		if lengths&lengthBit(length) == 0 {
+			continue
+		}
+		if id := v.stems.get(folded[:length]); id != unknown {
 			return id
 		}
 	}
@@ -80,7 +118,7 @@ func (v *vocabulary) longestStem(folded []byte) termID {
 
 // find returns the narrowest term that matches a word.
 func (v *vocabulary) find(folded []byte) termID {
-	if id, ok := v.words[string(folded)]; ok {
+	if id := v.words.get(folded); id != unknown {
 		return id
 	}
 	return v.longestStem(folded)

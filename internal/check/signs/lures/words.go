@@ -22,6 +22,7 @@ type reading struct {
 	text    []byte
 	words   []word
 	letters []byte
+	present []bool // by witnessID
 }
 
 func (r *reading) folded(w word) []byte { return r.letters[w.from:w.to] }
@@ -29,7 +30,7 @@ func (r *reading) folded(w word) []byte { return r.letters[w.from:w.to] }
 // read replaces what r held.
 func (r *reading) read(text []byte) {
 	text = text[:min(len(text), maxTextBytes)]
-	*r = reading{text: text, words: r.words[:0], letters: r.letters[:0]}
+	*r = reading{text: text, words: r.words[:0], letters: r.letters[:0], present: r.present}
 	quoted := false
 	for at := 0; at < len(text) && len(r.words) < maxWords; {
 		b := text[at]
