@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/richardlehane/mscfb"
@@ -18,6 +19,8 @@ const (
 	maxDirectory = 2 << 20
 	// readWork is the price of one look into the file, whatever its size.
 	readWork budget.Work = 64
+	// streamPiece is read at a time, since the library's work grows with the square of one read's sectors.
+	streamPiece = 16 << 10
 )
 
 var littleEndian = binary.LittleEndian
@@ -92,11 +95,18 @@ func (r *reader) compoundStream(entry *mscfb.File, fileSize int) []byte {
 		return nil
 	}
 	content := make([]byte, size)
-	n, err := io.ReadFull(entry, content)
-	if err != nil && !errors.Is(err, io.EOF) {
-		r.unread(ErrDamaged)
+	filled := 0
+	for piece := range slices.Chunk(content, streamPiece) {
+		n, err := io.ReadFull(entry, piece)
+		filled += n
+		if err != nil {
+			if !errors.Is(err, io.EOF) {
+				r.unread(ErrDamaged)
+			}
+			break
+		}
 	}
-	return content[:n]
+	return content[:filled]
 }
 
 // addWideLinks finds addresses in UTF-16, in which all these formats keep hyperlinks and templates.

@@ -40,17 +40,18 @@ const pixelWork budget.Work = 8
 // pictureFormat is chosen by us, not by image.Decode, to which any package can add.
 type pictureFormat struct {
 	mark    string
+	endMark string // without which decode fails, but only once it has made room for every pixel
 	lossy   bool
 	measure func(io.Reader) (image.Config, error)
 	decode  func(io.Reader) (image.Image, error)
 }
 
 var pictureFormats = []pictureFormat{
-	{"\x89PNG", false, png.DecodeConfig, png.Decode},
-	{"\xff\xd8\xff", true, jpeg.DecodeConfig, jpeg.Decode},
-	{"GIF8", false, gif.DecodeConfig, gif.Decode},
-	{"BM", false, bmp.DecodeConfig, bmp.Decode},
-	{"RIFF", true, webp.DecodeConfig, webp.Decode},
+	{"\x89PNG", "IEND", false, png.DecodeConfig, png.Decode},
+	{"\xff\xd8\xff", "\xff\xd9", true, jpeg.DecodeConfig, jpeg.Decode},
+	{"GIF8", "", false, gif.DecodeConfig, gif.Decode},
+	{"BM", "", false, bmp.DecodeConfig, bmp.Decode},
+	{"RIFF", "", true, webp.DecodeConfig, webp.Decode},
 }
 
 func pictureFormatOf(head []byte) *pictureFormat {
@@ -98,7 +99,11 @@ func (r *reader) readPicture(data []byte) {
 	if !r.affordsPicture(SearchedSize(data)) {
 		return
 	}
-	picture, err := pictureFormatOf(data).decode(bytes.NewReader(data))
+	format := pictureFormatOf(data)
+	if !bytes.Contains(data, []byte(format.endMark)) {
+		return
+	}
+	picture, err := format.decode(bytes.NewReader(data))
 	if err == nil {
 		r.readCodes(inGrey(picture))
 	}
