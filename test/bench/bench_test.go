@@ -31,6 +31,9 @@ func TestBench(t *testing.T) {
 		rspamd     = func(t *testing.T) { harness.RspamdTool(t, "rspamd") }
 		postgrey   = func(t *testing.T) { postgreyProgram(t) }
 		bogofilter = func(t *testing.T) { bogofilterProgram(t) }
+		opendkim   = func(t *testing.T) { openDKIMProgram(t) }
+		openssl    = func(t *testing.T) { openSSLProgram(t) }
+		bzip2      = func(t *testing.T) { bzip2Program(t) }
 		redis      = func(t *testing.T) { harness.StartRedis(t) }
 		postfix    = func(t *testing.T) { harness.StartPostfix(t, harness.MTAOptions{}) }
 		sendmail   = func(t *testing.T) { harness.StartSendmail(t, harness.MTAOptions{}) }
@@ -38,6 +41,9 @@ func TestBench(t *testing.T) {
 	needs := func(servers ...func(*testing.T)) []func(*testing.T) { return servers }
 	parts := map[string]part{
 		"speed":    {speed, needs(rspamd, redis)},
+		"files":    {largeFiles, needs(rspamd, redis)},
+		"dkim":     {signatures, needs(opendkim, openssl)},
+		"readers":  {readers, needs(bzip2)},
 		"greylist": {greylisting, needs(postgrey)},
 		"training": {training, needs(bogofilter)},
 		"accuracy": {accuracy, needs(bogofilter)},
@@ -47,7 +53,7 @@ func TestBench(t *testing.T) {
 		"import":   {importing, nil},
 		"mta":      {throughMTAs, needs(postfix, sendmail)},
 	}
-	chosen := measure.Choose(t, *chosenParts, "speed", "greylist", "training", "accuracy", "modern", "scale", "redis", "import", "mta")
+	chosen := measure.Choose(t, *chosenParts, "speed", "files", "dkim", "greylist", "training", "accuracy", "modern", "scale", "readers", "redis", "import", "mta")
 	if *rounds < 1 {
 		t.Fatal("at least one round is needed")
 	}
