@@ -2,47 +2,11 @@ package message
 
 import (
 	"bytes"
-	"encoding/base64"
 	"strings"
 )
 
 // The decoders here cannot fail: where the standard library stops at a fault,
 // mail readers go on, and a sender could hide the rest behind it.
-
-const base64Alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
-
-// base64Values holds each letter's value plus one.
-var base64Values = func() (values [256]byte) {
-	for i := range len(base64Alphabet) {
-		values[base64Alphabet[i]] = byte(i + 1)
-	}
-	return values
-}()
-
-// decodeBase64 skips foreign bytes and starts afresh after padding.
-func decodeBase64(data []byte) (decoded []byte, wellFormed bool) {
-	decoded = make([]byte, len(data)/4*3+3)
-	if n, err := base64.StdEncoding.Decode(decoded, data); err == nil {
-		return decoded[:n], true
-	}
-	decoded, wellFormed = decoded[:0], true
-	var bits, count uint
-	for _, c := range data {
-		switch value := base64Values[c]; {
-		case value != 0:
-			bits, count = bits<<6|uint(value-1), count+6
-			if count >= 8 {
-				count -= 8
-				decoded = append(decoded, byte(bits>>count))
-			}
-		case c == '=':
-			count = 0
-		case !isSpace(c):
-			wellFormed = false
-		}
-	}
-	return decoded, wellFormed
-}
 
 // decodeQuotedPrintable passes bad escapes through.
 func decodeQuotedPrintable(data []byte) []byte {

@@ -100,8 +100,7 @@ func (s *scan) checkPart(part *message.Part) {
 	f := &unpack.File{Name: name}
 	if s.budget.Borrow(part.ContentSize()) {
 		defer s.budget.Return(part.ContentSize())
-		content := part.Content()
-		f = unpack.Attachment(name, content, s.budget)
+		f = unpack.Attachment(name, tellingContent(part), s.budget)
 	}
 	f.Type = part.Type
 	if len(part.Names) == 0 {
@@ -127,6 +126,14 @@ func (s *scan) checkPart(part *message.Part) {
 	if len(s.result.Files) < maxFiles {
 		s.result.Files = append(s.result.Files, s.file)
 	}
+}
+
+// tellingContent leaves out the rest of a large file of which only the start would be looked at.
+func tellingContent(part *message.Part) []byte {
+	if start, ok := part.StartOfPlainFile(); ok && !startsWithAny(start, officeMarks) {
+		return start
+	}
+	return part.Content()
 }
 
 // Member judges a file in an archive.

@@ -31,9 +31,15 @@ type zipReader struct{}
 
 // Sniff looks at the end too, since archivers find a zip by that, whatever comes before it.
 func (zipReader) Sniff(f *File) bool {
-	const longestEnd = 66 << 10
-	return claimsZip(f) || holdsEarly(f.Head, HeadSize, localHeader) ||
-		bytes.Contains(f.content[max(0, len(f.content)-longestEnd):], []byte(endOfArchive))
+	return claimsZip(f) || holdsEarly(f.Head, HeadSize, localHeader) || EndsAsZip(f.content)
+}
+
+// TailSize is how much of a file's end EndsAsZip needs. No other format is known by its end.
+const TailSize = 66 << 10
+
+// EndsAsZip reports whether an archiver may find a zip's directory from the end of the file.
+func EndsAsZip(tail []byte) bool {
+	return bytes.Contains(tail[max(0, len(tail)-TailSize):], []byte(endOfArchive))
 }
 
 func claimsZip(f *File) bool {
