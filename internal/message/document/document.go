@@ -7,6 +7,7 @@ package document
 
 import (
 	"bytes"
+	"compress/flate"
 	"errors"
 	"io"
 	"path"
@@ -73,7 +74,8 @@ type reader struct {
 	spent      budget.Work
 	borrowed   int64
 	depth      int
-	pixelsLeft int // to search for QR codes
+	pixelsLeft int           // to search for QR codes
+	inflater   io.ReadCloser // which the streams use in turn
 }
 
 // format reads one kind of file.
@@ -139,6 +141,15 @@ func (r *reader) spend(work budget.Work) bool {
 
 // packed charges the input of a decompressor.
 func (r *reader) packed(source io.Reader) io.Reader { return r.budget.Packed(source, ErrBudget) }
+
+// inflated reads a deflated stream, until it is called again.
+func (r *reader) inflated(source io.Reader) io.ReadCloser {
+	source = r.packed(source)
+	if used, ok := r.inflater.(flate.Resetter); !ok || used.Reset(source, nil) != nil {
+		r.inflater = flate.NewReader(source)
+	}
+	return r.inflater
+}
 
 // borrow charges memory until Read returns.
 func (r *reader) borrow(size int) bool {

@@ -96,6 +96,10 @@ func fromSamples(samples []byte, width, height, bits int, palette []byte) *image
 	highest := 1<<min(bits, 8) - 1
 	for y := range height {
 		row, shades := samples[y*rowSize:], picture.Pix[y*width:][:width]
+		if bits == 8 && pixelBytes == 3 && palette == nil { // the usual kind
+			fillFromThreeColours(shades, row)
+			continue
+		}
 		for x := range shades {
 			var sample byte
 			if bits < 8 {
@@ -114,6 +118,13 @@ func fromSamples(samples []byte, width, height, bits int, palette []byte) *image
 		}
 	}
 	return picture
+}
+
+func fillFromThreeColours(shades, colours []byte) {
+	for x := range shades {
+		c := colours[3*x : 3*x+3]
+		shades[x] = byte((uint(c[0]) + uint(c[1]) + uint(c[2])) / 3)
+	}
 }
 
 // maxSaved bounds the stack of graphics states.

@@ -2,7 +2,6 @@ package document
 
 import (
 	"bytes"
-	"compress/flate"
 	"encoding/ascii85"
 	"errors"
 	"io"
@@ -88,7 +87,7 @@ func (f *pdfFile) filter(name string, content []byte) io.Reader {
 	switch name {
 	case "/FlateDecode", "/Fl":
 		// Readers ignore zlib's header and checksum.
-		return flate.NewReader(f.packed(bytes.NewReader(content[min(2, len(content)):])))
+		return f.inflated(bytes.NewReader(content[min(2, len(content)):]))
 	case "/LZWDecode", "/LZW":
 		return lzw.NewReader(bytes.NewReader(content), lzw.MSB, 8)
 	case "/ASCII85Decode", "/A85":

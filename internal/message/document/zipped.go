@@ -3,9 +3,7 @@ package document
 import (
 	"archive/zip"
 	"bytes"
-	"compress/flate"
 	"errors"
-	"io"
 	"path"
 	"slices"
 	"strings"
@@ -59,7 +57,7 @@ func (r *reader) readZipped(data []byte) {
 	if !slices.ContainsFunc(archive.File, marksDocument) {
 		return
 	}
-	archive.RegisterDecompressor(zip.Deflate, func(packed io.Reader) io.ReadCloser { return flate.NewReader(r.packed(packed)) })
+	archive.RegisterDecompressor(zip.Deflate, r.inflated)
 	// What says where the document leads comes first, while the budget lasts.
 	for _, member := range archive.File {
 		r.readStructure(member)
