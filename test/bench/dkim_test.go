@@ -54,7 +54,7 @@ func newSigningKey(t *testing.T) signingKey {
 }
 
 // startOpenDKIM takes "s" to sign or "v" to verify. It logs nothing, and keeps nothing on disk.
-func (k signingKey) startOpenDKIM(t *testing.T, mode string) (pid int, addr string) {
+func (k signingKey) startOpenDKIM(t *testing.T, mode string) (server *harness.Process, addr string) {
 	files := harness.NewSite(t)
 	_, port, _ := net.SplitHostPort(files.Milter)
 	_, dnsPort, _ := net.SplitHostPort(k.dns.Addr)
@@ -62,9 +62,13 @@ func (k signingKey) startOpenDKIM(t *testing.T, mode string) (pid int, addr stri
 		"forward-zone:", `name: "."`, "forward-addr: 127.0.0.1@"+dnsPort)
 	config := files.Write("opendkim.conf", "Socket inet:"+port+"@127.0.0.1", "Mode "+mode, "Canonicalization relaxed/relaxed", "OversignHeaders From",
 		"Domain "+signingDomain, "Selector "+selector, "KeyFile "+files.Write("key", k.pem), "RequireSafeKeys false", "ResolverConfiguration "+resolver)
-	server := harness.Start(t, openDKIMProgram(t).Command("-f", "-x", config))
+	server = harness.Start(t, openDKIMProgram(t).Command("-f", "-x", config))
 	server.Await(t, func() bool { return listens(files.Milter) })
-	return server.Pid(), files.Milter
+	// It sets up its resolver for the first message, and fails if several come at once.
+	first := k.signed(t, corpus{{raw: []byte("From: ann@" + signingDomain + "\r\nSubject: First\r\n\r\nText\r\n")}})
+	_, err := dkimBatch(files.Milter, first, stranger, wasAccepted)()
+	must(t, err)
+	return server, files.Milter
 }
 
 func (k signingKey) giveTo(site *harness.Site) *harness.Site {
@@ -194,17 +198,17 @@ func signatures(t *testing.T, mail corpus) {
 		return contender{name: name, pid: pid, batch: dkimBatch(addr, plain, localClient, key.wasSigned(len(plain)))}
 	}
 	site := key.giveTo(harness.NewSite(t, dns)).Start()
-	pid, addr := key.startOpenDKIM(t, "s")
+	peer, addr := key.startOpenDKIM(t, "s")
 	measure.Table("Cost of signing", method+"Each message must come back signed, and go-msgauth verifies the first batch.", columns)
-	printDuel(t, signer("chkmail", site.Pid(), site.Milter), signer(peerName, pid, addr))
+	printDuel(t, signer("chkmail", site.Pid(), site.Milter), signer(peerName, peer.Pid(), addr))
 
 	verifier := func(name string, pid int, addr string) contender {
 		return contender{name: name, pid: pid, batch: dkimBatch(addr, signed, stranger, wasVerified)}
 	}
 	site = harness.NewSite(t, dns, "CHECK_DKIM YES").Start()
-	pid, addr = key.startOpenDKIM(t, "v")
+	peer, addr = key.startOpenDKIM(t, "v")
 	measure.Table("Cost of verifying", method+"go-msgauth has signed the mail, and each signature must pass. Both cache the key, from a DNS server on loopback.", columns)
-	printDuel(t, verifier("chkmail", site.Pid(), site.Milter), verifier(peerName, pid, addr))
+	printDuel(t, verifier("chkmail", site.Pid(), site.Milter), verifier(peerName, peer.Pid(), addr))
 
 	printAddedCost(t, key, plain, signed)
 	printBareRSA(t, key.private)
