@@ -44,6 +44,7 @@ var builtBinary = sync.OnceValues(func() (string, error) {
 type Site struct {
 	Dir            string // CONFDIR; WORKROOT is "work" in it
 	Milter, Policy string // 127.0.0.1:port; the second is open only after Set("POLICY_SOCKET inet:"+s.Policy)
+	Program        string // another build of chkmail to run, in place of Binary
 	*Process              // after Start
 	t              testing.TB
 }
@@ -89,10 +90,17 @@ func (s *Site) Write(name string, lines ...string) string {
 	return s.Path(name)
 }
 
+func (s *Site) program() string {
+	if s.Program != "" {
+		return s.Program
+	}
+	return Binary(s.t)
+}
+
 // Start runs the daemon, and returns once it is ready.
 func (s *Site) Start() *Site {
 	s.t.Helper()
-	s.Process = Start(s.t, exec.Command(Binary(s.t), "serve", "-c", s.Path("chkmail.cf")))
+	s.Process = Start(s.t, exec.Command(s.program(), "serve", "-c", s.Path("chkmail.cf")))
 	s.Await(s.t, func() bool {
 		if !exists(s.Path("work/control.sock")) {
 			return false
@@ -150,7 +158,7 @@ func (r Ran) String() string { return fmt.Sprintf("status %d\n%s%s", r.Status, r
 func (s *Site) Try(stdin string, args ...string) Ran {
 	s.t.Helper()
 	var out, errs bytes.Buffer
-	cmd := exec.Command(Binary(s.t), append([]string{"-c", s.Path("chkmail.cf")}, args...)...)
+	cmd := exec.Command(s.program(), append([]string{"-c", s.Path("chkmail.cf")}, args...)...)
 	cmd.Stdin = strings.NewReader(stdin)
 	cmd.Stdout = &out
 	cmd.Stderr = &errs

@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 )
 
 // dovecotSite is what an admin adds to Debian's files for virtual users. No limit is raised.
@@ -176,7 +177,14 @@ type Filed struct {
 }
 
 // Delivered takes all mail out of the mailboxes, sorted by recipient. Call MailSystem.AwaitEmptyQueues first.
-func (d *Dovecot) Delivered(t testing.TB) (all []Filed) {
+func (d *Dovecot) Delivered(t testing.TB) []Filed {
+	t.Helper()
+	return d.DeliveredBy(t, time.Now().Add(time.Hour)) // a client may have dated a message ahead
+}
+
+// DeliveredBy leaves the mail that came after a time. While mail flows, the
+// newest must stay, since Dovecot copies the first recipient's file for the others.
+func (d *Dovecot) DeliveredBy(t testing.TB, latest time.Time) (all []Filed) {
 	t.Helper()
 	for _, mailbox := range slices.Sorted(slices.Values(mailboxes)) {
 		maildir := d.Home(mailbox) + "/Maildir"
@@ -184,6 +192,9 @@ func (d *Dovecot) Delivered(t testing.TB) (all []Filed) {
 			files, err := filepath.Glob(maildir + pattern)
 			must(t, err)
 			for _, file := range files {
+				if info, err := os.Stat(file); err != nil || info.ModTime().After(latest) {
+					continue
+				}
 				folder := strings.TrimPrefix(strings.TrimPrefix(filepath.Dir(filepath.Dir(file)), maildir), "/.")
 				filed := Filed{Delivery{Text: readLog(file), Recipients: []string{mailbox}}, cmp.Or(folder, "INBOX")}
 				if paths := filed.Header("Return-Path"); len(paths) > 0 {

@@ -66,6 +66,12 @@ type Delivery = Queued
 func (m *MailSystem) Delivered(t testing.TB) []Delivery {
 	t.Helper()
 	m.AwaitEmptyQueues(t)
+	return m.DeliveredSoFar(t)
+}
+
+// DeliveredSoFar is Delivered while mail still flows.
+func (m *MailSystem) DeliveredSoFar(t testing.TB) []Delivery {
+	t.Helper()
 	var all []Delivery
 	for _, pattern := range m.maildirs {
 		files, err := filepath.Glob(pattern)
@@ -100,6 +106,9 @@ func (m *MailSystem) AwaitEmptyQueues(t testing.TB) {
 	}
 }
 
+// Backlog is the number of messages in the queues.
+func (m *MailSystem) Backlog() int { return len(m.underWay()) }
+
 func (m *MailSystem) underWay() (files []string) {
 	for _, queue := range m.queues {
 		_ = filepath.WalkDir(queue, func(path string, entry fs.DirEntry, err error) error {
@@ -125,12 +134,26 @@ func isCompleteQueueFile(entry fs.DirEntry) bool {
 // address, and authenticates over TLS. The logins are bob and carl.
 func (m *MailSystem) SignIn(t testing.TB, client Client) *SMTP {
 	t.Helper()
+	session, reply := m.TrySignIn(t, client)
+	if !Accepted(reply) {
+		t.Fatalf("signing in: %s", reply)
+	}
+	return session
+}
+
+// TrySignIn is SignIn for a site that may refuse. It returns the first refusal, or else the reply to AUTH.
+func (m *MailSystem) TrySignIn(t testing.TB, client Client) (session *SMTP, reply string) {
+	t.Helper()
 	if m.submission == "" {
 		t.Fatal("this site has no submission port")
 	}
-	session := dialFrom(t, m.submission, client.address(t))
-	client.TLS = true
-	client.greet(session)
-	signIn(session, client.Login)
-	return session
+	session = dialFrom(t, m.submission, client.address(t))
+	reply = session.Greeting
+	hello := func() string { return session.Ehlo(client.helo()) }
+	for _, step := range []func() string{hello, session.StartTLS, hello, func() string { return session.authenticate(client.Login) }} {
+		if Accepted(reply) {
+			reply = step()
+		}
+	}
+	return session, reply
 }

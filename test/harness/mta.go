@@ -112,8 +112,10 @@ func dialFrom(t testing.TB, addr string, from netip.Addr) *SMTP {
 	return DialSMTP(t, addr, from)
 }
 
+func (c Client) helo() string { return cmp.Or(c.Helo, c.Name, "client.example.org") }
+
 func (c Client) greet(session *SMTP) {
-	helo := cmp.Or(c.Helo, c.Name, "client.example.org")
+	helo := c.helo()
 	session.Ehlo(helo)
 	if c.TLS {
 		if reply := session.StartTLS(); !Accepted(reply) {

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -59,10 +60,14 @@ postlog  unix-dgram n - n - 1 postlogd
 type postfix struct {
 	addr, dir string
 	master    Program
+	process   *Process
 }
 
 // PostfixDir is the folder of a Postfix's main.cf and master.cf.
 func PostfixDir(mta MTA) string { return mta.(*postfix).dir + "/etc" }
+
+// ReloadPostfix is "postfix reload". Idle servers then end, and with them their connections to a policy service.
+func ReloadPostfix(t testing.TB, mta MTA) { must(t, mta.(*postfix).process.Signal(syscall.SIGHUP)) }
 
 // SendmailCommand returns the path of a "sendmail" that gives mail to the Postfix of a MailSystem.
 func SendmailCommand(t testing.TB, mta MTA) string {
@@ -110,7 +115,8 @@ func (p *postfix) start(t testing.TB, options MTAOptions) {
 			t.Logf("Postfix's log ends:\n%s", tail(p.Log()))
 		}
 	})
-	Start(t, cmd).Await(t, func() bool { return strings.Contains(p.Log(), "daemon started") })
+	p.process = Start(t, cmd)
+	p.process.Await(t, func() bool { return strings.Contains(p.Log(), "daemon started") })
 }
 
 func tail(log string) string { return log[max(0, len(log)-2000):] }

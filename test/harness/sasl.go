@@ -34,9 +34,11 @@ func (s *SMTP) SignIn(login string) { signIn(s, login) }
 
 func signIn(session *SMTP, login string) {
 	session.t.Helper()
-	secret := base64.StdEncoding.EncodeToString([]byte("\x00" + login + "\x00" + saslPassword))
-	reply := session.Command("AUTH PLAIN " + secret)
-	if !Accepted(reply) {
+	if reply := session.authenticate(login); !Accepted(reply) {
 		session.t.Fatalf("AUTH: %s", reply)
 	}
+}
+
+func (s *SMTP) authenticate(login string) string {
+	return s.Command("AUTH PLAIN " + base64.StdEncoding.EncodeToString([]byte("\x00"+login+"\x00"+saslPassword)))
 }

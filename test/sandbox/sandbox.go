@@ -67,6 +67,13 @@ func raiseLoopback() error {
 // Disk puts an empty file system in memory on dir. size is such as "64m".
 func (s Sandbox) Disk(dir, size string) { s.mount("tmpfs", dir, "mode=755,size="+size) }
 
+// Resize changes the size of a Disk, to no less than it holds.
+func (s Sandbox) Resize(dir, size string) {
+	if err := unix.Mount("", dir, "", unix.MS_REMOUNT, "size="+size); err != nil {
+		s.t.Fatalf("resizing %s: %v", dir, err)
+	}
+}
+
 // Overlay leaves folders looking as they do, but keeps all changes to them in memory.
 func (s Sandbox) Overlay(dirs ...string) {
 	changes := harness.Dir(s.t)

@@ -3,206 +3,226 @@
 package soak
 
 import (
-	"bytes"
 	"fmt"
-	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
+	"strings"
 	"testing"
-	"time"
 
-	"chkmail/internal/quarantine"
 	"chkmail/test/harness"
 	"chkmail/test/measure"
-	"chkmail/test/sandbox"
 )
 
-// soak has two halves. The second has no fault that ends the daemon, since a
-// new process would hide a leak.
-func soak(t *testing.T, box sandbox.Sandbox, redis *harness.Redis) {
-	const fewest = 1000
-	if *messages < fewest {
-		t.Fatalf("it takes %d messages to meet every fault", fewest)
-	}
-	random := rand.New(rand.NewPCG(*seed, 0))
-	letters := newLetters(random, *messages/2)
-	r := newRig(t, box, redis)
-	s := &schedule{rig: r, random: random, met: map[string]*exposure{}}
-	half, warmedUp := len(letters)/2, len(letters)*6/10
+// end is what became of a pair of message and recipient.
+type end string
 
-	s.play(letters[:half], r.faults())
-	startTraffic(t, r.postfix, letters[half:warmedUp]).finish()
-	before := r.footprint()
-	s.play(letters[warmedUp:], slices.DeleteFunc(r.faults(), func(f fault) bool { return f.restarts }))
-	r.retry(letters)
-	after := r.footprint()
-	r.Shutdown()
+const (
+	inInbox  end = "INBOX"
+	inJunk   end = "Junk"
+	sentOut  end = "Sent out"
+	released end = "Held, and released"
+	refused  end = "Refused, as due"
 
-	store := map[bool]string{true: "LevelDB", false: "Redis"}[redis == nil]
-	s.print(store)
-	r.account(store, letters)
-	compareFootprints(t, store, before, after)
-	if n := r.log.count("internal error"); n > 0 {
-		t.Errorf("%d panics were logged", n)
+	lost            end = "Lost"
+	wrongFolder     end = "In the wrong folder"
+	wronglyRefused  end = "Wrongly refused"
+	wronglyPassed   end = "Wrongly let by"
+	stillDeferred   end = "Still deferred"
+	damaged         end = "Not whole"
+	wronglySigned   end = "Signature missing, broken or not due"
+	wronglyRepeated end = "Duplicated without cause"
+)
+
+var (
+	rightEnds = []end{inInbox, inJunk, sentOut, released, refused}
+	wrongEnds = []end{lost, wrongFolder, wronglyRefused, wronglyPassed, stillDeferred, damaged, wronglySigned, wronglyRepeated}
+)
+
+// dueRefusal is how the reply must begin, or "" if the mail must be accepted.
+func dueRefusal(l *letter, p *pair) string {
+	switch {
+	case p.address == nobody:
+		return "550 5.1.1"
+	case l.kind == listed, l.kind == blocked && p.isAlias():
+		return "550 5.7.1"
+	case l.kind == program:
+		return "55"
 	}
+	return ""
 }
 
-// schedule deals mail out among the faults, and records how it fared.
-type schedule struct {
-	*rig
-	random *rand.Rand
-	met    map[string]*exposure
-}
-
-type exposure struct{ times, letters, deferred, warnings int }
-
-// play gives each fault a batch in turn, and has it last for the batch's middle third.
-func (s *schedule) play(letters []*letter, faults []fault) {
-	const largestBatch = 600
-	var due []fault
-	for batch := range slices.Chunk(letters, min(largestBatch, len(letters)/len(faults))) {
-		if len(due) == 0 {
-			due = slices.Clone(faults)
-			s.random.Shuffle(len(due), func(i, j int) { due[i], due[j] = due[j], due[i] })
-		}
-		f, warnings := due[0], s.log.count("")
-		due = due[1:]
-		s.meet(f, batch)
-		if s.met[f.name] == nil {
-			s.met[f.name] = &exposure{}
-		}
-		e := s.met[f.name]
-		e.times, e.letters, e.warnings = e.times+1, e.letters+len(batch), e.warnings+s.log.count("")-warnings
-		for _, l := range batch {
-			if l.deferred() && l.kind != nameless {
-				e.deferred++
-			}
-		}
+// dueFolder has spam in INBOX for lastRelease, which writes no header that the Sieve rule reads.
+func dueFolder(l *letter, p *pair) (string, end) {
+	switch {
+	case p.mailbox == friend:
+		return outside, sentOut
+	case l.kind.isSpam() && !p.byEarlier:
+		return junk, inJunk
 	}
+	return inbox, inInbox
 }
 
-func (s *schedule) meet(f fault, batch []*letter) {
-	mail := startTraffic(s.t, s.postfix, batch)
-	defer mail.finish()
-	mail.await(len(batch) / 3)
-	if end := f.begin(); end != nil {
-		mail.await(len(batch) / 3)
-		end()
+// mostCopies is one, but for a daemon that ends between a deed and its answer: after
+// keeping a copy, so that the sender's retry makes a second, or in the middle of a release.
+func mostCopies(p *pair) int { return 1 + p.repeats + min(len(p.deferrals), max(0, len(p.items)-1)) }
+
+func judge(l *letter, p *pair) end {
+	refusal := dueRefusal(l, p)
+	switch {
+	case !p.settled():
+		return stillDeferred
+	case p.accepted() && len(p.arrivals) == 0:
+		return lost
+	case p.accepted() && refusal != "":
+		return wronglyPassed
+	case p.refused() && (refusal == "" || !strings.HasPrefix(p.reply, refusal)):
+		return wronglyRefused
+	case p.accepted():
+		return judgeCopies(l, p)
 	}
-}
-
-func (s *schedule) print(store string) {
-	measure.Table("Faults, with "+store, fmt.Sprintf("%d senders through real Postfix with `milter_default_action = tempfail`; seed %d. "+
-		"Each fault begins a third of the way through a batch of messages, and one that lasts ends a third later.", senders, *seed),
-		"Fault | Times | Messages | Deferred, apart from greylisting | Warnings logged")
-	for _, f := range s.faults() {
-		e := s.met[f.name]
-		measure.Row("%s | %d | %d | %d | %d", f.name, e.times, e.letters, e.deferred, e.warnings)
+	// The copy of a program is released like any item. A full disk keeps none.
+	copyIsDue := l.kind == program && p.address != nobody
+	switch {
+	case len(p.arrivals) > 0 && !copyIsDue:
+		return wronglyPassed
+	case len(p.arrivals) > 0:
+		return judgeCopies(l, p)
+	case copyIsDue && (len(p.items) > 0 || !p.mayLackCopy):
+		return lost
 	}
+	return refused
 }
 
-// retry sends deferred mail again, as its senders would, for as long as the daemon may need to recover.
-func (r *rig) retry(letters []*letter) {
-	const attempts, pause = 15, 2 * time.Second
-	for range attempts {
-		waiting := slices.DeleteFunc(slices.Clone(letters), func(l *letter) bool { return !l.deferred() })
-		if len(waiting) == 0 {
-			return
-		}
-		time.Sleep(pause)
-		startTraffic(r.t, r.postfix, waiting).finish()
-	}
-}
-
-// account compares what each sender was told with what is in Postfix's queue and in the quarantine.
-func (r *rig) account(store string, letters []*letter) {
-	queued, kept := r.queuedCopies(), r.keptCopies()
-	var outcomes struct{ queued, quarantined, refused, retried, lost, wrong int }
-	for _, l := range letters {
-		inQueue, inQuarantine := queued[l.number], kept[l.number]
-		complain := func(count *int, what string) {
-			if *count++; *count <= 10 {
-				r.t.Errorf("letter %d (kind %d) %s: told %q, %d in the queue, %d in the quarantine", l.number, l.kind, what, l.reply, inQueue, inQuarantine)
-			}
-		}
-		outcomes.retried += min(1, l.deferrals)
+func judgeCopies(l *letter, p *pair) end {
+	folder, right := dueFolder(l, p)
+	for _, a := range p.arrivals {
 		switch {
-		case l.accepted() && inQueue+inQuarantine == 0:
-			complain(&outcomes.lost, "is lost")
-		case (l.kind == clean || l.kind == nameless) && l.accepted() && inQueue == 1 && inQuarantine == 0:
-			outcomes.queued++
-		// A daemon that is killed after keeping a copy, and before saying so, keeps another at the retry.
-		case l.kind == held && l.accepted() && inQueue == 0 && inQuarantine <= 1+l.deferrals:
-			outcomes.quarantined++
-		case l.refused() && inQueue == 0 && (l.kind == listed || l.kind == program && inQuarantine > 0):
-			outcomes.refused++
-		default:
-			complain(&outcomes.wrong, "has met the wrong end")
+		case a.folder != folder:
+			return wrongFolder
+		case a.damage != "":
+			return damaged
+		case a.badSignature != nil || !slices.Equal(slices.Compact(slices.Clone(a.signers)), dueSigners(l, p)):
+			return wronglySigned
+		case l.kind.isKept() && a.unreleased, !l.kind.isKept() && l.site.milter && !a.scored:
+			return wronglyPassed
 		}
 	}
-	measure.Table("Every message, with "+store, "Deferred mail was sent again. Each message was then looked for, whole, in Postfix's queue files and in the quarantine.",
-		"Sent | Queued | Quarantined | Refused | Of these, deferred first | Wrong or unsettled | Accepted and missing")
-	measure.Row("%d | %d | %d | %d | %d | %d | %d", len(letters), outcomes.queued, outcomes.quarantined, outcomes.refused, outcomes.retried, outcomes.wrong, outcomes.lost)
+	switch {
+	case len(p.arrivals) > mostCopies(p):
+		return wronglyRepeated
+	case l.kind.isKept():
+		return released
+	}
+	return right
 }
 
-// copies counts whole messages by their numbers.
-type copies map[int]int
+// tally counts the pairs of one site, or of all.
+type tally struct {
+	ends                                          map[end]int
+	letters, pairs, retried, duplicates, verified int
+}
 
-var letterNumber = regexp.MustCompile(`<letter-(\d+)@soak\.example>`)
-
-func (c copies) add(data []byte) {
-	if match := letterNumber.FindSubmatch(data); match != nil {
-		if number, _ := strconv.Atoi(string(match[1])); bytes.Contains(data, fmt.Appendf(nil, lastMark, number)) {
-			c[number]++
+func (c *tally) add(l *letter) {
+	c.letters++
+	for _, p := range l.pairs {
+		c.pairs++
+		c.retried += min(1, len(p.deferrals))
+		c.ends[judge(l, p)]++
+		c.duplicates += max(0, len(p.arrivals)-1)
+		for _, a := range p.arrivals {
+			if a.badSignature == nil {
+				c.verified += len(a.signers)
+			}
 		}
 	}
 }
 
-// queuedCopies reads the queue files themselves, since postcat would take longer than the soak.
-func (r *rig) queuedCopies() copies {
-	configuration := regexp.MustCompile(`daemon started .*, configuration (\S+)`).FindStringSubmatch(r.postfix.Log())[1]
-	found := copies{}
-	for _, id := range r.postfix.Queue(r.t) {
-		data, err := os.ReadFile(filepath.Join(configuration, "../queue/incoming", id))
-		must(r.t, err)
-		if !bytes.Contains(data, []byte("X-j-chkmail-Score")) {
-			r.t.Errorf("%s was queued unfiltered", id)
+// tally is for one site, or for all if that is nil. No mail may be under way.
+func (b *ledger) tally(at *site) tally {
+	c := tally{ends: map[end]int{}}
+	for _, l := range b.letters {
+		if at == nil || l.site == at {
+			c.add(l)
 		}
-		found.add(data)
 	}
-	return found
+	return c
 }
 
-func (r *rig) keptCopies() copies {
-	spool := quarantine.New(r.Path("work/spool"), time.Now)
-	items, err := spool.List()
-	must(r.t, err)
-	found := copies{}
-	for _, item := range items {
-		_, raw, err := spool.Read(item.ID)
-		must(r.t, err)
-		found.add(raw)
-	}
-	return found
+// failure is a pair that met a wrong end.
+type failure struct {
+	letter *letter
+	pair   *pair
 }
 
-type footprint struct{ memory, goroutines, descriptors float64 }
-
-func (d *daemon) footprint() footprint {
-	d.awaitIdle()
-	return footprint{d.metric("process_resident_memory_bytes") / (1 << 20), d.metric("go_goroutines"), d.metric("process_open_fds")}
+func (b *ledger) failures() map[end][]failure {
+	all := map[end][]failure{}
+	for _, l := range b.letters {
+		for _, p := range l.pairs {
+			if e := judge(l, p); slices.Contains(wrongEnds, e) {
+				all[e] = append(all[e], failure{l, p})
+			}
+		}
+	}
+	return all
 }
 
-// compareFootprints allows for what grows to a bound: caches, LevelDB's open tables, and the pool of Redis connections.
-func compareFootprints(t *testing.T, store string, before, after footprint) {
-	measure.Table("Leaks, with "+store, "From /metrics, when idle: one process before and after the last 40% of the mail, with every fault that leaves it running.",
-		"When | Resident MiB | Goroutines | Descriptors")
-	measure.Row("Before | %.0f | %.0f | %.0f", before.memory, before.goroutines, before.descriptors)
-	measure.Row("After | %.0f | %.0f | %.0f", after.memory, after.goroutines, after.descriptors)
-	if after.memory > before.memory+32 || after.goroutines > before.goroutines+5 || after.descriptors > before.descriptors+16 {
-		t.Errorf("the daemon has grown from %+v to %+v", before, after)
+var postfixQueueID = regexp.MustCompile(`: (\w+): message-id=`)
+
+// String has all that the ledger knows, and the lines of Postfix's logs.
+func (f failure) String() string {
+	l := f.letter
+	text := fmt.Sprintf("letter %d (%s; %s; from %s; %d recipients): %+v\n", l.number, l.kind, l.site.name, l.client.IP, len(l.pairs), *f.pair)
+	messageID := fmt.Sprintf("message-id=<letter-%d@", l.number)
+	for _, mta := range slices.Compact([]harness.MTA{l.site.MTA, l.site.Store}) {
+		var ids []string
+		for line := range strings.Lines(mta.Log()) {
+			if strings.Contains(line, messageID) {
+				ids = append(ids, postfixQueueID.FindStringSubmatch(line)[1])
+			}
+			if slices.ContainsFunc(ids, func(id string) bool { return strings.Contains(line, id) }) {
+				text += "\t" + line
+			}
+		}
 	}
+	return text
+}
+
+// audit fails the test for each wrong end and each stray message.
+func (b *ledger) audit(t *testing.T) {
+	const examples = 4
+	for e, all := range b.failures() {
+		t.Errorf("%s: %d, such as\n%s", e, len(all), all[:min(examples, len(all))])
+	}
+	if len(b.strays) > 0 {
+		t.Errorf("%d stray messages, such as\n%s", len(b.strays), strings.Join(b.strays[:min(examples, len(b.strays))], "\n"))
+	}
+}
+
+func (r *rig) printAccount() {
+	columns := "Site | Messages | Recipients"
+	for _, e := range rightEnds {
+		columns += " | " + string(e)
+	}
+	measure.Table("Every recipient, with "+r.store(), "One daemon with the shipped configuration serves all sites, which deliver to Dovecot with the shipped Sieve rule. "+
+		"Deferred mail was sent again, and all that was kept was released. Each copy was compared with what was sent, and go-msgauth verified each signature.",
+		columns+" | Any wrong end")
+	row := func(name string, c tally) {
+		cells, wrong := "", c.pairs
+		for _, e := range rightEnds {
+			cells += fmt.Sprint(" | ", c.ends[e])
+			wrong -= c.ends[e]
+		}
+		measure.Row("%s | %d | %d%s | %d", name, c.letters, c.pairs, cells, wrong)
+	}
+	for _, s := range r.sites {
+		row(s.name, r.ledger.tally(s))
+	}
+	all := r.ledger.tally(nil)
+	row("All", all)
+	fmt.Println()
+	for _, e := range wrongEnds {
+		fmt.Printf("%s: %d. ", e, all.ends[e])
+	}
+	fmt.Printf("Bounces and other strays: %d.\n%d signatures were verified, and %d recipients were deferred at first. "+
+		"Second copies, which a kill between a deed and its answer may cause: %d.\n", len(r.ledger.strays), all.verified, all.retried, all.duplicates)
 }

@@ -5,140 +5,208 @@ package soak
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
-	"sync"
-	"sync/atomic"
-	"testing"
 	"time"
 
 	"chkmail/test/harness"
 )
 
-const (
-	senders = 8
-	// backOff keeps senders from using up their mail while the daemon is down.
-	backOff = 50 * time.Millisecond
-)
-
-type kind int
+// kind says what a message is, and so what must become of it.
+type kind string
 
 const (
-	clean    kind = iota
-	nameless      // its client is greylisted first
-	listed        // its link is in every version of the URL list
-	program       // refused, with a copy kept
-	held          // accepted, and then only the quarantine has it
+	honest    kind = "honest"
+	signed    kind = "honest and signed"
+	premarked kind = "honest, with another filter's X-Spam-Flag"
+	nameless  kind = "greylisted"
+	own       kind = "a user's"
+	ownHeld   kind = "a user's, and held"
+	fraud     kind = "fraud"
+	testSpam  kind = "GTUBE"
+	listed    kind = "with listed links"
+	blocked   kind = "blocked for the alias domain"
+	program   kind = "with a program" // refused, with a copy kept
+	held      kind = "held"           // accepted, and then only the quarantine has it
 )
 
-// letter is one message. Its number is in its text, and so wherever it ends up.
-type letter struct {
-	number int
-	kind   kind
-	words  int
-
-	reply     string // the last one
-	deferrals int
+// portion is a kind's share of the connections.
+type portion struct {
+	kind  kind
+	share int
 }
 
-func newLetters(random *rand.Rand, count int) []*letter {
-	mix := []kind{clean, clean, clean, clean, clean, clean, clean, clean, clean, clean, clean, clean, nameless, nameless, listed, listed, listed, program, held, held}
-	letters := make([]*letter, count)
-	for i := range letters {
-		letters[i] = &letter{number: i, kind: mix[random.IntN(len(mix))], words: 20 + random.IntN(400)}
-		if random.IntN(100) == 0 {
-			letters[i].words *= 100
+var mix = []portion{
+	{honest, 34}, {signed, 10}, {premarked, 2}, {nameless, 7}, {own, 12}, {ownHeld, 1},
+	{fraud, 7}, {testSpam, 5}, {listed, 10}, {blocked, 3}, {program, 3}, {held, 6},
+}
+
+func (k kind) isOwn() bool  { return k == own || k == ownHeld }
+func (k kind) isSpam() bool { return k == fraud || k == testSpam }
+func (k kind) isHeld() bool { return k == held || k == ownHeld }
+func (k kind) isKept() bool { return k.isHeld() || k == program }
+
+const (
+	bob, carl, dave = "bob@example.test", "carl@example.test", "dave@example.test"
+	nobody          = "nobody@example.test"
+	friend          = "friend@partner.example"
+)
+
+// pair is one recipient of one message.
+type pair struct {
+	address string // as the sender wrote it
+	mailbox string // where that leads
+
+	reply     string // the last one; "" for a connection that was closed
+	byEarlier bool   // lastRelease gave it
+	deferrals []string
+	// mayLackCopy is set for mail that was sent while the disk was full.
+	mayLackCopy bool
+
+	items    []string // the ids of the copies in the quarantine that are for it
+	repeats  int      // releases after one whose end was not known
+	arrivals []arrival
+}
+
+func (p *pair) isAlias() bool  { return strings.HasSuffix(p.address, "@alias.test") }
+func (p *pair) accepted() bool { return harness.Accepted(p.reply) }
+func (p *pair) refused() bool  { return strings.HasPrefix(p.reply, "5") }
+func (p *pair) settled() bool  { return p.accepted() || p.refused() }
+
+// letter is one message. Its number is in its header, and so wherever it ends up.
+type letter struct {
+	*visit
+	number int
+	date   time.Time
+	pairs  []*pair
+}
+
+// visit is a connection, which is made again for as long as some of its mail is deferred.
+type visit struct {
+	site     *site
+	kind     kind
+	client   harness.Client
+	sender   string
+	letters  []*letter
+	attempts int
+}
+
+func domainOf(n int) string { return fmt.Sprintf("site%d.example", n) }
+
+// stranger is only named to Postfix, by XCLIENT.
+func stranger(n int) harness.Client {
+	return harness.Client{IP: fmt.Sprintf("100.%d.%d.%d", 64+n>>8&63, n&255, 1+n>>14), Name: "mail." + domainOf(n)}
+}
+
+// regulars is how many honest domains write again and again. The others write once, so that no cache hides silent DNS.
+const regulars = 2000
+
+// author makes up the mail.
+type author struct {
+	random  *rand.Rand
+	sites   []*site
+	ledger  *ledger
+	earlier bool // lastRelease is running
+	visits  int
+}
+
+func (a *author) newVisit(mostLetters int) *visit {
+	v := &visit{site: weighted(a.random, a.sites, func(s *site) int { return s.share })}
+	for v.kind == "" || !a.suits(v.kind, v.site) {
+		v.kind = weighted(a.random, mix, func(m portion) int { return m.share }).kind
+	}
+	a.visits++
+	number, letters := regulars+a.visits, 1+a.random.IntN(5)
+	if v.kind == honest || v.kind == signed || v.kind == own {
+		letters = 1 + a.random.IntN(15)
+		if v.kind == signed || a.random.IntN(3) > 0 {
+			number = a.random.IntN(regulars)
 		}
 	}
-	return letters
+	v.client, v.sender = clientFor(v, number), senderFor(v.kind, number)
+	for range min(letters, mostLetters) {
+		l := &letter{visit: v, date: time.Now(), pairs: a.recipients(v)}
+		a.ledger.enter(l)
+		v.letters = append(v.letters, l)
+	}
+	return v
 }
 
-// The client is only named to Postfix, by XCLIENT.
-func (l *letter) client() harness.Client {
-	n := l.number
-	client := harness.Client{IP: fmt.Sprintf("100.%d.%d.%d", 64+n>>8&63, n&255, 1+n>>14)}
-	if l.kind != nameless {
-		client.Name = fmt.Sprintf("mail.site%d.example", n)
+func weighted[T any](random *rand.Rand, choices []T, share func(T) int) T {
+	sum := 0
+	for _, choice := range choices {
+		sum += share(choice)
+	}
+	left := random.IntN(sum)
+	return choices[slices.IndexFunc(choices, func(choice T) bool {
+		left -= share(choice)
+		return left < 0
+	})]
+}
+
+func (a *author) suits(k kind, s *site) bool {
+	switch {
+	case a.earlier && (k == premarked || k == blocked): // it has neither feature
+		return false
+	case a.earlier && s.backup && k.isSpam(): // either release may judge it at the primary
+		return false
+	case !s.milter:
+		return k == honest || k == signed || k == nameless || k == blocked
+	case s.backup:
+		return !k.isOwn()
+	}
+	return true
+}
+
+func clientFor(v *visit, number int) harness.Client {
+	client := stranger(number)
+	loopback := fmt.Sprintf("127.%d.%d.%d", 1+number>>8&63, number&255, 1+number>>14)
+	if v.site.sendmail {
+		client.IP = loopback
+	}
+	switch {
+	case v.kind.isOwn() && v.site.submission:
+		return harness.Client{IP: loopback, Helo: "laptop", Login: "bob"}
+	case v.kind.isOwn():
+		return harness.Client{Helo: "webmail.example.test"}
+	case v.kind == nameless:
+		client.Helo, client.Name = client.Name, ""
 	}
 	return client
 }
 
-// A domain of its own keeps the resolver's cache from hiding silent DNS.
-func (l *letter) sender() string {
-	if l.kind == held {
-		return fmt.Sprintf("held@site%d.example", l.number)
+func senderFor(k kind, number int) string {
+	switch k {
+	case own:
+		return bob
+	case ownHeld:
+		return "held@example.test"
+	case held:
+		return "held@" + domainOf(number)
+	case blocked:
+		return "pest@" + domainOf(number)
 	}
-	return fmt.Sprintf("sender@site%d.example", l.number)
+	return "sender@" + domainOf(number)
 }
 
-const (
-	firstMark = "Message-ID: <letter-%d@soak.example>"
-	lastMark  = "End of letter %d."
-)
-
-func (l *letter) text() string {
-	var text strings.Builder
-	fmt.Fprintf(&text, firstMark+"\nFrom: %s\nTo: user@example.test\nSubject: Minutes\nDate: %s\n", l.number, l.sender(), time.Now().Format(time.RFC1123Z))
-	if l.kind == program {
-		text.WriteString("Content-Type: application/octet-stream; name=\"minutes.exe\"\n")
+// recipients has at most one address for a mailbox, since Postfix would merge two.
+func (a *author) recipients(v *visit) []*pair {
+	spellings := map[string][]string{bob: {bob}, carl: {carl, "sales@alias.test"}, dave: {dave, "old@alias.test"}, friend: {friend}}
+	if v.site.canonical {
+		spellings[bob] = append(spellings[bob], "robert@example.test")
 	}
-	for i := range l.words {
-		if i%8 == 0 {
-			text.WriteString("\n")
-		}
-		fmt.Fprintf(&text, "item%d ", (l.number+i*i)%5000)
+	mailboxes := []string{bob, carl, dave}
+	if v.kind.isOwn() {
+		mailboxes = []string{friend, carl, dave}
 	}
-	host := fmt.Sprintf("www.site%d.example", l.number)
-	if l.kind == listed {
-		host = "shop." + listedDomain
+	var pairs []*pair
+	count := []int{1, 1, 1, 1, 1, 1, 1, 1, 2, 3}[a.random.IntN(10)]
+	for _, i := range a.random.Perm(len(mailboxes))[:count] {
+		addresses := spellings[mailboxes[i]]
+		pairs = append(pairs, &pair{address: addresses[a.random.IntN(len(addresses))], mailbox: mailboxes[i]})
 	}
-	fmt.Fprintf(&text, "\nhttps://%s/\n"+lastMark+"\n", host, l.number)
-	return text.String()
+	if knowsUsers := !v.site.backup && !v.site.sendmail; knowsUsers && a.random.IntN(50) == 0 {
+		pairs = append(pairs, &pair{address: nobody})
+	}
+	return pairs
 }
-
-func (l *letter) accepted() bool { return harness.Accepted(l.reply) }
-func (l *letter) refused() bool  { return strings.HasPrefix(l.reply, "5") }
-
-// deferred also covers a connection that was closed with no reply, which a sender treats alike.
-func (l *letter) deferred() bool { return !l.accepted() && !l.refused() }
-
-func (l *letter) send(t *testing.T, postfix harness.MTA) {
-	session := postfix.Connect(t, l.client())
-	defer session.Quit()
-	if l.reply = session.Send(l.sender(), "user@example.test", l.text()); l.deferred() {
-		l.deferrals++
-		time.Sleep(backOff)
-	}
-}
-
-// traffic is mail on its way.
-type traffic struct {
-	done    chan struct{} // a token for each letter
-	workers sync.WaitGroup
-}
-
-func startTraffic(t *testing.T, postfix harness.MTA, letters []*letter) *traffic {
-	tr := &traffic{done: make(chan struct{}, len(letters))}
-	var next atomic.Int64
-	for range senders {
-		tr.workers.Go(func() {
-			for i := int(next.Add(1)) - 1; i < len(letters); i = int(next.Add(1)) - 1 {
-				letters[i].send(t, postfix)
-				tr.done <- struct{}{}
-			}
-		})
-	}
-	go func() {
-		tr.workers.Wait()
-		close(tr.done)
-	}()
-	return tr
-}
-
-// await returns when n more letters have had a reply, or all have.
-func (tr *traffic) await(n int) {
-	for range n {
-		<-tr.done
-	}
-}
-
-func (tr *traffic) finish() { tr.workers.Wait() }

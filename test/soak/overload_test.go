@@ -37,10 +37,10 @@ func (d *daemon) open(n int) (*milterclient.Session, milterclient.Reply) {
 	must(d.t, err)
 	d.t.Cleanup(func() { _ = session.Drop() }) // most are closed by then
 	session.Timeout = 5 * time.Minute
-	l := letter{number: n}
-	_, connectErr := session.Connect(milterclient.Client{IP: l.client().IP, Name: l.client().Name})
-	_, heloErr := session.Helo(l.client().Name)
-	_, mailErr := session.Mail(l.sender())
+	client := stranger(n)
+	_, connectErr := session.Connect(milterclient.Client{IP: client.IP, Name: client.Name})
+	_, heloErr := session.Helo(client.Name)
+	_, mailErr := session.Mail("sender@" + domainOf(n))
 	reply, err := session.Rcpt("user@example.test")
 	must(d.t, cmp.Or(connectErr, heloErr, mailErr, err))
 	return session, reply
