@@ -40,6 +40,7 @@ var (
 // Answers are held until the next wait for input, so each costs one write.
 type conn struct {
 	net.Conn
+	wire    wire
 	server  *Server
 	session Session
 	actions gomilter.OptAction
@@ -61,6 +62,7 @@ type conn struct {
 
 func newConn(server *Server, raw net.Conn, session Session) *conn {
 	c := &conn{Conn: raw, server: server, session: session, pooled: buffers.Get().(*[bufferSize]byte)}
+	c.wire.open(raw)
 	c.buffer, c.output = c.pooled[outputSize:], c.pooled[:0:outputSize]
 	return c
 }
@@ -139,7 +141,7 @@ func (c *conn) need(size int) error {
 		if err := c.flush(); err != nil {
 			return err
 		}
-		n, err := c.Conn.Read(c.buffer[held:])
+		n, err := c.wire.read(c.buffer[held:])
 		c.unread = c.buffer[:held+n]
 		if err != nil {
 			return err
@@ -199,10 +201,12 @@ func (c *conn) Write(p []byte) (int, error) {
 
 func (c *conn) flush() error {
 	if len(c.output) == 0 {
-		c.acknowledge()
+		if c.stage != fresh {
+			c.wire.acknowledge()
+		}
 		return nil
 	}
-	_, err := c.Conn.Write(c.output)
+	err := c.wire.write(c.output)
 	c.output = c.output[:0]
 	return err
 }

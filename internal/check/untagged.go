@@ -24,10 +24,12 @@ func Untagged(sender, serverDomain string) string {
 		return sender
 	}
 	user, domain := sender[:at], sender[at+1:]
-	if forwarded := srsTag.FindStringSubmatch(user); forwarded != nil {
-		return "srs=" + forwarded[1] + "@" + domain
+	if strings.Contains(user, "=") {
+		if forwarded := srsTag.FindStringSubmatch(user); forwarded != nil {
+			return "srs=" + forwarded[1] + "@" + domain
+		}
+		user = batvTag.ReplaceAllString(user, "")
 	}
-	user = batvTag.ReplaceAllString(user, "")
 	user, _, _ = strings.Cut(user, "+")
 	switch {
 	case !isMadeForOneMessage(user):

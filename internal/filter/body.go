@@ -2,6 +2,7 @@ package filter
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 	"sync"
 
@@ -12,19 +13,26 @@ import (
 const (
 	// blockSize is that of the pieces in which a large message is held, however small those that it came in.
 	blockSize = 64 << 10
+	// largestReused is the size up to which a message leaves its memory to the next. No budget pays for what lies spare.
+	largestReused = 8 << 20
 	// overflowRoom is the most that is held at a time of what lies past MAX_SCAN_SIZE.
 	overflowRoom = 1 << 20
 	// fieldCost is what a watched field takes beyond its text, with the request to delete it.
 	fieldCost = 128
 )
 
-var smallBuffers = sync.Pool{New: func() any { return new([]byte) }}
+var (
+	smallBuffers = sync.Pool{New: func() any { return new([]byte) }}
+	spareBlocks  = sync.Pool{New: func() any { return new([blockSize]byte) }}
+	wholeBuffers = sync.Pool{New: func() any { return new([]byte) }}
+)
 
 // body collects a message as the client sent it, within its budget.
 type body struct {
 	budget     *budget.Budget // from the first byte on
 	start      *[]byte        // the first budget.SmallMessage bytes, in a pooled buffer
 	blocks     [][]byte       // the bytes after those; growing one slice would copy them again and again
+	whole      *[]byte        // start and blocks, joined in a pooled buffer
 	size       int64
 	headerSize int64 // set once the header has ended
 	overloaded bool  // there was no room, and the text was let go
@@ -121,7 +129,7 @@ func (b *body) hold(data []byte) {
 	data = data[fits:]
 	for len(data) > 0 {
 		if len(b.blocks) == 0 || len(b.blocks[len(b.blocks)-1]) == blockSize {
-			b.blocks = append(b.blocks, make([]byte, 0, blockSize))
+			b.blocks = append(b.blocks, spareBlocks.Get().(*[blockSize]byte)[:0])
 		}
 		last := &b.blocks[len(b.blocks)-1]
 		fits = min(len(data), blockSize-len(*last))
@@ -159,9 +167,21 @@ func (b *body) bytes() []byte {
 	if len(b.blocks) == 0 {
 		return *b.start
 	}
-	whole := bytes.Join(append([][]byte{*b.start}, b.blocks...), nil)
+	blocks := b.blocks
 	b.blocks = nil
-	return whole
+	if b.truncated || b.size > largestReused { // streams may still read the blocks of a truncated one
+		return bytes.Join(append([][]byte{*b.start}, blocks...), nil)
+	}
+	b.whole = wholeBuffers.Get().(*[]byte)
+	if room := int64(cap(*b.whole)); room < b.size || room > 2*b.size {
+		*b.whole = make([]byte, 0, b.size+b.size/8)
+	}
+	*b.whole = append((*b.whole)[:0], *b.start...)
+	for _, block := range blocks {
+		*b.whole = append(*b.whole, block...)
+		spareBlocks.Put((*[blockSize]byte)(block[:blockSize]))
+	}
+	return slices.Clip(*b.whole)
 }
 
 func (b *body) bodySize() int64 { return b.size - b.headerSize }
@@ -174,6 +194,9 @@ func (b *body) release() {
 		b.budget.Close()
 		*b.start = (*b.start)[:0]
 		smallBuffers.Put(b.start)
+	}
+	if b.whole != nil {
+		wholeBuffers.Put(b.whole)
 	}
 	*b = body{}
 }

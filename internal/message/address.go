@@ -1,6 +1,7 @@
 package message
 
 import (
+	"bytes"
 	"iter"
 	"regexp"
 	"strings"
@@ -26,13 +27,12 @@ type mailbox struct {
 // do, it goes on past a quote, a comment or a bracket that is never closed.
 func mailboxes(value string) iter.Seq[mailbox] {
 	return func(yield func(mailbox) bool) {
-		var text strings.Builder
+		text := bytes.NewBuffer(make([]byte, 0, 128))
 		inBrackets, hadBrackets, commentsClose := false, false, true
 		flush := func() bool {
-			box := mailbox{text.String(), inBrackets}
-			text.Reset()
+			defer text.Reset()
 			isName := hadBrackets && !inBrackets
-			return isName || !strings.Contains(box.text, "@") || yield(box)
+			return isName || bytes.IndexByte(text.Bytes(), '@') < 0 || yield(mailbox{text.String(), inBrackets})
 		}
 		for i := 0; i < len(value); i++ {
 			switch c := value[i]; {

@@ -9,6 +9,7 @@ import (
 
 	"chkmail/internal/check"
 	"chkmail/internal/message"
+	"chkmail/internal/sys/runetable"
 )
 
 // What the checks read of a message's text.
@@ -74,11 +75,13 @@ func foundTimes(times int, format string, args ...any) finding {
 	return finding{times: float64(times), detail: detail}
 }
 
+var alphanumerics = runetable.New(func(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) })
+
 // letters counts the letters and digits of text, up to enough.
 func letters(text []byte, enough int) (count int) {
 	for len(text) > 0 && count < enough {
 		r, size := utf8.DecodeRune(text)
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+		if alphanumerics.Of(r) {
 			count++
 		}
 		text = text[size:]

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"chkmail/internal/sys/runetable"
 )
 
 // plain undoes the usual disguises of words. The result is in lower case, with
@@ -27,7 +29,8 @@ func plain(room, text []byte) []byte {
 		case b >= utf8.RuneSelf:
 			r, size := utf8.DecodeRune(text[i:])
 			i += size - 1
-			out, letter = appendPlainRune(out, r), unicode.IsLetter(r)
+			form := plainForms.Of(r)
+			out, letter = form.appendTo(out), form.isLetter
 		case b-'0' < 10:
 			if afterLetter || i+1 < len(text) && isLetter(text[i+1]) {
 				b = "oi2ea56789"[b-'0']
@@ -84,12 +87,28 @@ func appendBlank(out []byte) []byte {
 	return append(out, ' ')
 }
 
-func appendPlainRune(out []byte, r rune) []byte {
+// plainForm is what becomes of a character beyond ASCII.
+type plainForm struct {
+	shown    rune // zero for nothing
+	isLetter bool
+}
+
+var plainForms = runetable.New(func(r rune) plainForm {
 	switch {
 	case unicode.IsSpace(r):
-		return appendBlank(out)
+		return plainForm{shown: ' '}
 	case unicode.IsLetter(r), unicode.IsNumber(r), unicode.IsMark(r):
-		return utf8.AppendRune(out, unicode.ToLower(r))
+		return plainForm{unicode.ToLower(r), unicode.IsLetter(r)}
 	}
-	return out
+	return plainForm{}
+})
+
+func (f plainForm) appendTo(out []byte) []byte {
+	switch f.shown {
+	case 0:
+		return out
+	case ' ':
+		return appendBlank(out)
+	}
+	return utf8.AppendRune(out, f.shown)
 }

@@ -8,6 +8,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"chkmail/internal/config/textfile"
+	"chkmail/internal/sys/ascii"
+	"chkmail/internal/sys/runetable"
 )
 
 // longestName bounds a name in the dictionary, in bytes of its letters.
@@ -67,13 +69,18 @@ func plainest(r rune) rune {
 
 func skeleton(word string) string { return strings.Map(plainest, word) }
 
+var unseen = runetable.New(func(r rune) bool { return unicode.In(r, unicode.Mn, unicode.Cf) })
+
 func spell(text string) spelling {
-	letters := make([]byte, 0, len(text))
-	breaks := make([]int, 0, 16)
+	letters := make([]byte, 0, 128)
+	breaks := make([]int, 0, len(text)/4+2)
 	last := ' '
-	for _, r := range norm.NFKD.String(text) {
+	if !ascii.Is(text) {
+		text = norm.NFKD.String(text)
+	}
+	for _, r := range text {
 		if r >= utf8.RuneSelf {
-			if unicode.In(r, unicode.Mn, unicode.Cf) {
+			if unseen.Of(r) {
 				continue
 			}
 			if twin, ok := twins[r]; ok {
