@@ -114,8 +114,10 @@ func (r *contentReader) read(p *Part) document.Found {
 		return document.Found{}
 	}
 	defer b.Return(p.ContentSize())
+	content, done := p.Lend()
+	defer done()
 	var found document.Found
-	r.spent += b.Within(documentWork-r.spent, func() { found = document.Read(p.firstName(), p.Type, p.Content(), b) })
+	r.spent += b.Within(documentWork-r.spent, func() { found = document.Read(p.firstName(), p.Type, content, b) })
 	b.Spend(budget.TextByte.Times(len(found.Text)))
 	if found.Unread != nil {
 		r.message.limit(DocumentLimit)
@@ -152,7 +154,9 @@ func (r *contentReader) searchPictures() {
 		if isDecoration && len(p.Raw) > maxDecorationSize || !r.message.Budget.Spend(budget.Work(len(p.Raw))) {
 			continue
 		}
-		width, height := document.SearchedSize(p.Content())
+		content, done := p.Lend()
+		width, height := document.SearchedSize(content)
+		done()
 		total := pixels + width*height
 		isSquare := 4*max(width, height) <= 5*min(width, height)
 		if width == 0 || total > maxPicturePixels || isDecoration && (!isSquare || total > maxDecorationTotal) {

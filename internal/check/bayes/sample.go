@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
+	"iter"
 	"regexp"
 	"strings"
 	"sync"
@@ -53,15 +54,35 @@ func identify(m *message.Message, tags []string) string {
 	}
 	for part := range m.AllParts() {
 		_, _ = w.WriteString(part.Type + "\x00" + strings.Join(part.Names, "\x00") + "\x00")
-		for line := range bytes.Lines(part.Content()) {
-			if line = lastingPart(line); len(line) > 0 {
-				_, _ = w.Write(line)
-				_ = w.WriteByte('\n')
-			}
-		}
+		writeLines(w, part.Pieces())
 	}
 	_ = w.Flush()
 	return hex.EncodeToString(digest.Sum(nil)[:16])
+}
+
+func writeLines(w *bufio.Writer, pieces iter.Seq[[]byte]) {
+	write := func(line []byte) {
+		if line = lastingPart(line); len(line) > 0 {
+			_, _ = w.Write(line)
+			_ = w.WriteByte('\n')
+		}
+	}
+	var begun []byte // a line that goes on in the next piece
+	for piece := range pieces {
+		for line := range bytes.Lines(piece) {
+			switch {
+			case line[len(line)-1] != '\n':
+				begun = append(begun, line...)
+			case len(begun) > 0:
+				begun = append(begun, line...)
+				write(begun)
+				begun = begun[:0]
+			default:
+				write(line)
+			}
+		}
+	}
+	write(begun)
 }
 
 // lastingPart leaves out what mailboxes change: blank lines, blanks at the

@@ -2,12 +2,15 @@ package bayes
 
 import (
 	"bytes"
+	"encoding/base64"
 	"os"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
 	"unicode/utf8"
+
+	"pgregory.net/rapid"
 
 	"chkmail/internal/message"
 )
@@ -134,6 +137,19 @@ func FuzzParseLesson(f *testing.F) {
 		}
 		if b, err := Fit([]Sample{l.Sample}, []Sample{{}}).Score(l.Sample, Options{MinMessages: 1}); err != nil || !(b >= 0 && b <= 1) {
 			t.Errorf("it scores %v, %v", b, err)
+		}
+	})
+}
+
+func TestAFileHasOneIDWhateverItsEncoding(t *testing.T) {
+	const header = "From: ann@example.org\nContent-Type: application/pdf\nContent-Transfer-Encoding: "
+	line := rapid.SampledFrom([]string{">>From here \r\n", "\n", " \t\n", "> quoted\n", "no end", strings.Repeat("x ", 9000), strings.Repeat(" ", 20000)})
+	rapid.Check(t, func(t *rapid.T) {
+		file := strings.Join(rapid.SliceOfN(line, 1, 30).Draw(t, "lines"), "")
+		plain := identify(message.Parse([]byte(header+"binary\n\n"+file)), nil)
+		encoded := identify(message.Parse([]byte(header+"base64\n\n"+base64.StdEncoding.EncodeToString([]byte(file)))), nil)
+		if plain != encoded {
+			t.Fatalf("%s in binary, but %s in base64", plain, encoded)
 		}
 	})
 }

@@ -8,7 +8,9 @@ import (
 	"chkmail/internal/check"
 	"chkmail/internal/check/bayes"
 	"chkmail/internal/check/notetaking"
+	"chkmail/internal/config"
 	"chkmail/internal/door/whole"
+	"chkmail/internal/message"
 	"chkmail/internal/notes"
 	"chkmail/internal/setup"
 	"chkmail/internal/testkit/rig"
@@ -90,5 +92,26 @@ func TestWhichMailIsNoted(t *testing.T) {
 			t.Errorf("with %q the note is %q", c.settings, got)
 		}
 		rig.Equal(t, whole.Scan(r.Filter, []byte(c.text), whole.Origin{}).NoteID, "")
+	}
+}
+
+func TestATrainedFilterNotesWhatTheMessageWouldTeach(t *testing.T) {
+	const bounce = "From: MAILER-DAEMON@example.org\nSubject: Undelivered mail\n\nYour message to bob@example.org was not delivered.\n\nReceived: by mx\n" + offer
+	r := rig.New(t, scoring+"LESSON_NOTES YES;;BAYES_MIN_MESSAGES 1", "")
+	for label, text := range map[check.Label]string{check.LabelHam: rig.Plain, check.LabelSpam: rig.Plain + "Cheap pallets\n"} {
+		class := setup.NewClassroom(r.Rules().Config, r.Store, r.Clock, label)
+		r.Must(class.Add(t.Context(), []byte(text)))
+		r.Must(class.Flush(t.Context()))
+	}
+	r.Must(config.Of[*bayes.Module](r.Rules().Config).Refresh(t.Context()))
+	for _, text := range []string{offer, bounce} {
+		record := r.Send(rig.Mail{Text: text}).Record
+		rig.Equal(t, record.Scores.B != nil, true)
+		r.Housekeep()
+		note, err := notetaking.Folder(r.Rules().Config).Find(record.NoteID, r.Clock)
+		r.Must(err)
+		want := bayes.Read(message.Parse([]byte(strings.ReplaceAll(text, "\n", "\r\n"))), bayes.Options{})
+		rig.Equal(t, note.ID, want.ID)
+		rig.Equal(t, string(note.Part(notetaking.BayesPart)), string(want.Note()))
 	}
 }
