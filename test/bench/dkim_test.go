@@ -25,7 +25,7 @@ import (
 )
 
 const (
-	signingDomain = "example.test"
+	signingDomain = "example.com" // OpenDKIM's resolver answers for .test itself
 	selector      = "bench"
 	mailsToSign   = 500
 )
@@ -58,13 +58,12 @@ func (k signingKey) startOpenDKIM(t *testing.T, mode string) (server *harness.Pr
 	files := harness.NewSite(t)
 	_, port, _ := net.SplitHostPort(files.Milter)
 	_, dnsPort, _ := net.SplitHostPort(k.dns.Addr)
-	resolver := files.Write("unbound.conf", "server:", "do-not-query-localhost: no", `local-zone: "test." nodefault`,
-		"forward-zone:", `name: "."`, "forward-addr: 127.0.0.1@"+dnsPort)
+	// Not ResolverConfiguration, with which it crashes when several messages come at once.
 	config := files.Write("opendkim.conf", "Socket inet:"+port+"@127.0.0.1", "Mode "+mode, "Canonicalization relaxed/relaxed", "OversignHeaders From",
-		"Domain "+signingDomain, "Selector "+selector, "KeyFile "+files.Write("key", k.pem), "RequireSafeKeys false", "ResolverConfiguration "+resolver)
+		"Domain "+signingDomain, "Selector "+selector, "KeyFile "+files.Write("key", k.pem), "RequireSafeKeys false", "Nameservers 127.0.0.1@"+dnsPort)
 	server = harness.Start(t, openDKIMProgram(t).Command("-f", "-x", config))
 	server.Await(t, func() bool { return listens(files.Milter) })
-	// It sets up its resolver for the first message, and fails if several come at once.
+	// One message goes first, so that its resolver is set up before several come at once.
 	first := k.signed(t, corpus{{raw: []byte("From: ann@" + signingDomain + "\r\nSubject: First\r\n\r\nText\r\n")}})
 	_, err := dkimBatch(files.Milter, first, stranger, wasAccepted)()
 	must(t, err)
