@@ -64,6 +64,9 @@ func (b *BodyHasher) addText(text []byte) {
 		b.addWords(text)
 		return
 	}
+	for len(text) > 0 && isBlank(text[0]) { // in most HTML the indentation is a line's only run of blanks
+		b.blank, text = true, text[1:]
+	}
 	hasRuns := bytes.IndexByte(text, '\t') >= 0 || bytes.Contains(text, []byte("  "))
 	for len(text) > 0 {
 		if isBlank(text[0]) {

@@ -74,10 +74,11 @@ func (tags Tags) List(name string) (items []string) {
 	return items
 }
 
+var unbreaker = strings.NewReplacer(" ", "", "\t", "", "\r", "", "\n", "")
+
 // Unbroken returns a value without any blank or fold, as base64 needs it.
 func (tags Tags) Unbroken(name string) string {
-	isBlank := func(r rune) bool { return strings.ContainsRune(blanks, r) }
-	return strings.Join(strings.FieldsFunc(tags.Get(name), isBlank), "")
+	return unbreaker.Replace(tags.Get(name))
 }
 
 // withoutSignature returns a signature field as it was when it was signed: with its b= empty.
