@@ -245,3 +245,12 @@ func FuzzFormats(f *testing.F) {
 		}
 	})
 }
+
+func TestAZipBehindALargePhotoIsOpened(t *testing.T) {
+	photo := "\xff\xd8\xff" + strings.Repeat("grain", 100_000)
+	for content, want := range map[string]Action{photo: OK, photo + zipOf("run.exe", program): Reject, program + photo: Reject} {
+		if got := shipped(t).Check(mail("image/jpeg", "a.jpg", content), Reject); got.Worst.Action != want || got.Unread != nil {
+			t.Errorf("%d bytes: %+v", len(content), got)
+		}
+	}
+}

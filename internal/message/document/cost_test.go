@@ -4,6 +4,10 @@ import (
 	"archive/zip"
 	"bytes"
 	"errors"
+	"image"
+	"image/png"
+	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -42,6 +46,28 @@ func TestPackedDataThatGivesNothingIsCharged(t *testing.T) {
 	nothing := "\x78\x9c" + strings.Repeat("\x00\x00\x00\xff\xff", 100_000) + "\x03\x00"
 	data := pdfOf(streamOf("/Filter[/Fl/Fl]", flated([]byte(nothing))), "<<"+strings.Repeat("/JS 1 0 R", 8)+">>")
 	if found := Read("a.pdf", "", data, budget.Alone()); !errors.Is(found.Unread, ErrBudget) {
+		t.Errorf("%+v", found)
+	}
+}
+
+func TestAPictureThatIsCutShortTakesNoRoom(t *testing.T) {
+	picture := image.NewGray(image.Rect(0, 0, 1000, 1000))
+	var asPNG bytes.Buffer
+	_ = png.Encode(&asPNG, picture)
+	for _, whole := range [][]byte{asPNG.Bytes(), jpegOf(picture)} {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		Read("", "", whole[:len(whole)/2], budget.Alone())
+		runtime.ReadMemStats(&after)
+		if taken := after.TotalAlloc - before.TotalAlloc; taken > uint64(len(picture.Pix)/2) {
+			t.Errorf("%q took %d bytes", whole[:4], taken)
+		}
+	}
+}
+
+func TestAStreamOfSeveralPiecesIsReadWhole(t *testing.T) {
+	data := compoundOf("Data", strings.Repeat("\x00", 2*streamPiece-len(lure))+string(wide(lure)))
+	if found := Read("a.doc", "", data, budget.Alone()); found.Unread != nil || !slices.Equal(found.Links, []string{lure}) {
 		t.Errorf("%+v", found)
 	}
 }

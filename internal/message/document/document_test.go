@@ -83,7 +83,7 @@ func wide(text string) (data []byte) {
 	return data
 }
 
-// compoundOf makes an OLE2 file of up to three streams, each padded to eight sectors.
+// compoundOf makes an OLE2 file of up to three streams, each of at least eight sectors, and 63 KiB in all.
 func compoundOf(namesAndContents ...string) []byte {
 	const sector, last, none = 512, 0xfffffffe, 0xffffffff
 	data := make([]byte, 3*sector)
@@ -104,13 +104,17 @@ func compoundOf(namesAndContents ...string) []byte {
 	put(sector, 0xfffffffd, last)
 	entry(0, "Root Entry", 5, none, 1, last, 0)
 	for i := range len(namesAndContents) / 2 {
-		first, right := uint32(2+8*i), uint32(i+2)
+		first, right := uint32(len(data)/sector-1), uint32(i+2)
+		sectors := uint32(max(8, len(namesAndContents[2*i+1])/sector+1))
 		if 2*i+2 == len(namesAndContents) {
 			right = none
 		}
-		entry(i+1, namesAndContents[2*i], 2, right, none, first, 8*sector)
-		put(sector+4*int(first), first+1, first+2, first+3, first+4, first+5, first+6, first+7, last)
-		content := make([]byte, 8*sector)
+		entry(i+1, namesAndContents[2*i], 2, right, none, first, sectors*sector)
+		for at := first; at < first+sectors; at++ {
+			put(sector+4*int(at), at+1)
+		}
+		put(sector+4*int(first+sectors-1), last)
+		content := make([]byte, sectors*sector)
 		copy(content, namesAndContents[2*i+1])
 		data = append(data, content...)
 	}

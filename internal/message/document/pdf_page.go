@@ -31,6 +31,7 @@ type pdfPen struct {
 	shownY      float64
 	shownWidth  float64 // at most, since shownX
 	moved       bool
+	shown       []byte // the last text, whose room is used again
 
 	brush  pdfBrush
 	saved  []pdfBrush
@@ -198,10 +199,11 @@ func (p *pdfPen) show(written pdfValue) {
 	if !p.spend(budget.Work(len(codes) * len(p.typeface.ranges) / 4)) {
 		return
 	}
-	var text []byte
+	text := p.shown[:0]
 	for code := range slices.Chunk(codes, p.typeface.codeSize()) {
 		text = p.typeface.appendText(text, codeOf(code))
 		p.shownWidth += 0.55 * size
 	}
 	p.addText(text)
+	p.shown = text
 }
