@@ -3,12 +3,15 @@
 package soak
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 
+	"chkmail/internal/testkit/policyclient"
 	"chkmail/test/harness"
 	"chkmail/test/measure"
 )
@@ -45,6 +48,26 @@ func (r *rig) footprint() footprint {
 	return f
 }
 
+// fillCaches asks the policy door about more new senders than the resolver's cache and
+// the store's buffers hold, so that their growth to a bound is not taken for a leak.
+func (r *rig) fillCaches() {
+	const requests, askers, firstNumber = 32_000, 8, 1 << 21
+	failures := make([]error, askers)
+	var asking sync.WaitGroup
+	for i := range askers {
+		conn, err := policyclient.Dial(r.Policy)
+		must(r.t, err)
+		asking.Go(func() {
+			defer conn.Close()
+			for n := firstNumber + i; n < firstNumber+requests && failures[i] == nil; n += askers {
+				_, failures[i] = conn.Ask(policyclient.Request{Instance: fmt.Sprint(n), IP: stranger(n).IP, Sender: senderFor(nameless, n), Recipient: bob})
+			}
+		})
+	}
+	asking.Wait()
+	must(r.t, errors.Join(failures...))
+}
+
 // connectionsTo counts those that are established. The sandbox has no others than ours.
 func (r *rig) connectionsTo(addr string) int {
 	table, err := os.ReadFile("/proc/net/tcp")
@@ -62,7 +85,7 @@ const (
 
 // compareFootprints takes two samples at each end, since one may catch the garbage collector or a compaction at work.
 func (r *rig) compareFootprints(all []footprint) {
-	measure.Table("Leaks, with "+r.store(), fmt.Sprintf("One process, when idle, through the second half of the mail and every fault that leaves it running. "+
+	measure.Table("Leaks, with "+r.store(), fmt.Sprintf("One process, when idle, through the second half of the mail and every fault that leaves it running; its caches were filled beforehand. "+
 		"The lower of the last two samples may exceed the higher of the first two by %d MiB, %d goroutines and %d descriptors, and by %d in the store's bounded pool.",
 		moreMemory, moreGoroutines, moreDescriptors, morePooled), "Messages | Resident MiB | Goroutines | Descriptors | Besides, in the store's pool")
 	for _, f := range all {

@@ -34,6 +34,9 @@ func soak(t *testing.T, box sandbox.Sandbox, redis *harness.Redis) {
 
 	lasting := slices.DeleteFunc(s.faults(), func(f fault) bool { return f.restarts })
 	s.due = nil
+	s.settle()
+	s.awaitStore()
+	s.fillCaches()
 	var footprints []footprint
 	for n := 50; n <= 100; n += 10 {
 		s.play(percent(n), lasting)
