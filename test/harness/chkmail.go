@@ -42,10 +42,11 @@ var builtBinary = sync.OnceValues(func() (string, error) {
 
 // Site is a folder with a configuration, and the daemon that runs on it.
 type Site struct {
-	Dir            string // CONFDIR; WORKROOT is "work" in it
-	Milter, Policy string // 127.0.0.1:port; the second is open only after Set("POLICY_SOCKET inet:"+s.Policy)
-	Program        string // another build of chkmail to run, in place of Binary
-	*Process              // after Start
+	Dir            string   // CONFDIR; WORKROOT is "work" in it
+	Milter, Policy string   // 127.0.0.1:port; the second is open only after Set("POLICY_SOCKET inet:"+s.Policy)
+	Program        string   // another build of chkmail to run, in place of Binary
+	Env            []string // more variables for the daemon
+	*Process                // after Start
 	t              testing.TB
 }
 
@@ -100,7 +101,9 @@ func (s *Site) program() string {
 // Start runs the daemon, and returns once it is ready.
 func (s *Site) Start() *Site {
 	s.t.Helper()
-	s.Process = Start(s.t, exec.Command(s.program(), "serve", "-c", s.Path("chkmail.cf")))
+	cmd := exec.Command(s.program(), "serve", "-c", s.Path("chkmail.cf"))
+	cmd.Env = append(os.Environ(), s.Env...)
+	s.Process = Start(s.t, cmd)
 	s.Await(s.t, func() bool {
 		if !exists(s.Path("work/control.sock")) {
 			return false

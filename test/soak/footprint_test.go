@@ -8,6 +8,9 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -16,15 +19,45 @@ import (
 	"chkmail/test/measure"
 )
 
-// footprint is what the daemon holds when it is idle.
+// footprint is what the daemon held during a stretch of mail, and when idle after it.
 type footprint struct {
-	letters, pid       int
-	memory, goroutines float64
+	letters, pid int
+	resident     float64 // MiB: the median, since garbage comes and goes
+	live         float64 // MiB: the least that a garbage collection left
+	goroutines   float64
 	// pooled are the descriptors of LevelDB's tables or of the connections to Redis.
 	descriptors, pooled int
 }
 
-func (r *rig) footprint() footprint {
+// traceCollections has Go print a line for each garbage collection, in which liveHeap finds what was left.
+const traceCollections = "GODEBUG=gctrace=1"
+
+var liveHeap = regexp.MustCompile(`\d+->\d+->(\d+) MB`)
+
+// stretch plays mail and faults until there are so many letters, and measures the daemon.
+func (s *schedule) stretch(letters int, faults []fault) footprint {
+	traced := len(s.Output())
+	var resident, live []float64
+	for s.ledger.count() < letters {
+		s.play(min(letters, s.ledger.count()+s.batch()), faults)
+		resident = append(resident, s.metric("process_resident_memory_bytes")/(1<<20))
+	}
+	s.settle()
+	s.awaitStore()
+	for _, match := range liveHeap.FindAllStringSubmatch(s.Output()[traced:], -1) {
+		mebibytes, err := strconv.ParseFloat(match[1], 64)
+		must(s.t, err)
+		live = append(live, mebibytes)
+	}
+	if len(live) == 0 {
+		s.t.Fatal("no garbage collection was traced")
+	}
+	f := s.idleFootprint()
+	f.resident, f.live = measure.Median(resident), slices.Min(live)
+	return f
+}
+
+func (r *rig) idleFootprint() footprint {
 	for _, s := range r.sites {
 		if s.policy {
 			harness.ReloadPostfix(r.t, s.MTA)
@@ -44,7 +77,7 @@ func (r *rig) footprint() footprint {
 		f.pooled = r.connectionsTo(r.redis.Addr)
 	}
 	f.descriptors = len(descriptors) - f.pooled
-	f.memory, f.goroutines = r.metric("process_resident_memory_bytes")/(1<<20), r.metric("go_goroutines")
+	f.goroutines = r.metric("go_goroutines")
 	return f
 }
 
@@ -77,7 +110,8 @@ func (r *rig) connectionsTo(addr string) int {
 
 // What the end of the second half may have above its start.
 const (
-	moreMemory      = 12 // MiB
+	moreResident    = 12 // MiB
+	moreLive        = 5  // MiB; the resolver's cache drops its older half at once
 	moreGoroutines  = 3
 	moreDescriptors = 3
 	morePooled      = 32 // the whole pool of Redis connections
@@ -85,11 +119,13 @@ const (
 
 // compareFootprints takes two samples at each end, since one may catch the garbage collector or a compaction at work.
 func (r *rig) compareFootprints(all []footprint) {
-	measure.Table("Leaks, with "+r.store(), fmt.Sprintf("One process, when idle, through the second half of the mail and every fault that leaves it running; its caches were filled beforehand. "+
-		"The lower of the last two samples may exceed the higher of the first two by %d MiB, %d goroutines and %d descriptors, and by %d in the store's bounded pool.",
-		moreMemory, moreGoroutines, moreDescriptors, morePooled), "Messages | Resident MiB | Goroutines | Descriptors | Besides, in the store's pool")
+	measure.Table("Leaks, with "+r.store(), fmt.Sprintf("One process, with its caches filled beforehand, through the second half of the mail and every fault that leaves it running. "+
+		"Each row has a tenth of the mail: the median of resident memory, the least heap that a garbage collection left, and the rest when idle afterwards. "+
+		"The lower of the last two rows may exceed the higher of the first two by %d and %d MiB, %d goroutines, %d descriptors, and %d in the store's bounded pool.",
+		moreResident, moreLive, moreGoroutines, moreDescriptors, morePooled),
+		"Messages | Resident MiB | Live heap, MiB | Goroutines | Descriptors | Besides, in the store's pool")
 	for _, f := range all {
-		measure.Row("%d | %.0f | %.0f | %d | %d", f.letters, f.memory, f.goroutines, f.descriptors, f.pooled)
+		measure.Row("%d | %.0f | %.0f | %.0f | %d | %d", f.letters, f.resident, f.live, f.goroutines, f.descriptors, f.pooled)
 		if f.pid != all[0].pid {
 			r.t.Error("the daemon was restarted in the second half")
 		}
@@ -100,7 +136,8 @@ func (r *rig) compareFootprints(all []footprint) {
 			r.t.Errorf("%s went from %.0f to %.0f", what, start, finish)
 		}
 	}
-	level("resident MiB", moreMemory, func(f footprint) float64 { return f.memory })
+	level("resident MiB", moreResident, func(f footprint) float64 { return f.resident })
+	level("MiB of live heap", moreLive, func(f footprint) float64 { return f.live })
 	level("goroutines", moreGoroutines, func(f footprint) float64 { return f.goroutines })
 	level("descriptors", moreDescriptors, func(f footprint) float64 { return float64(f.descriptors) })
 	level("the store's descriptors", morePooled, func(f footprint) float64 { return float64(f.pooled) })

@@ -205,7 +205,8 @@ func (a *author) recipients(v *visit) []*pair {
 		addresses := spellings[mailboxes[i]]
 		pairs = append(pairs, &pair{address: addresses[a.random.IntN(len(addresses))], mailbox: mailboxes[i]})
 	}
-	if knowsUsers := !v.site.backup && !v.site.sendmail; knowsUsers && a.random.IntN(50) == 0 {
+	// Elsewhere the MTA would take an unknown user, and then bounce the mail.
+	if isVerified := !v.site.backup && !v.site.sendmail && !v.kind.isOwn(); isVerified && a.random.IntN(50) == 0 {
 		pairs = append(pairs, &pair{address: nobody})
 	}
 	return pairs

@@ -47,6 +47,7 @@ type rig struct {
 func newRig(t *testing.T, box sandbox.Sandbox, redis *harness.Redis) *rig {
 	r := &rig{daemon: newDaemon(t), box: box, work: harness.Dir(t), redis: redis, dns: harness.StartDNS(t, ""), keys: newKeyring(t)}
 	r.spamd, r.api, r.greyd, r.jndc = harness.FreeAddr(t), harness.FreeAddr(t), harness.FreeAddr(t), harness.FreeAddr(t)
+	r.Env = []string{traceCollections}
 	box.Disk(r.work, workDiskSize)
 	must(t, os.Symlink(r.work, r.Path("work")))
 	r.log = newLogPipe(t, r.Path("log.pipe"))

@@ -37,12 +37,10 @@ func soak(t *testing.T, box sandbox.Sandbox, redis *harness.Redis) {
 	s.settle()
 	s.awaitStore()
 	s.fillCaches()
+	s.play(percent(40), lasting)
 	var footprints []footprint
 	for n := 50; n <= 100; n += 10 {
-		s.play(percent(n), lasting)
-		s.settle()
-		s.awaitStore()
-		footprints = append(footprints, s.footprint())
+		footprints = append(footprints, s.stretch(percent(n), lasting))
 	}
 	s.Shutdown()
 
@@ -77,11 +75,12 @@ func newSchedule(r *rig, total int) *schedule {
 		begun: time.Now(), reported: time.Now(), cpu: measure.CPU(os.Getpid())}
 }
 
+func (s *schedule) batch() int { return min(1000, s.total/50) }
+
 // play sends mail until there are so many letters, and gives each of the faults a batch in turn.
 func (s *schedule) play(letters int, faults []fault) {
-	batch := min(1000, s.total/50)
 	for s.ledger.count() < letters {
-		last := min(letters, s.ledger.count()+batch)
+		last := min(letters, s.ledger.count()+s.batch())
 		if faults == nil {
 			s.sendUpTo(last, time.Time{})
 		} else {
