@@ -5,22 +5,38 @@ const recordBytes = 224
 
 // cache holds the most recently used records within a budget of bytes.
 type cache struct {
-	records      map[string]*record
+	// buckets chains the records by the hash that the filter of keys needs too.
+	// A map would hash each key again, and read it back to drop it.
+	buckets      [1 << 15]*record
+	count        int
 	ring         record // ring.older is the newest record, ring.newer the oldest
 	used, budget int
 	spare        []*record // empty ones, to be used again
 }
 
 func newCache(budget int) *cache {
-	c := &cache{records: make(map[string]*record), budget: budget}
+	c := &cache{budget: budget}
 	c.ring.newer, c.ring.older = &c.ring, &c.ring
 	return c
+}
+
+func (c *cache) bucket(hash keyHash) **record { return &c.buckets[hash%keyHash(len(c.buckets))] }
+
+// find returns nil for a key that is not cached.
+func (c *cache) find(key string, hash keyHash) *record {
+	r := *c.bucket(hash)
+	for r != nil && (r.hash != hash || r.key != key) {
+		r = r.chained
+	}
+	return r
 }
 
 // use makes r the newest record, and counts its present size.
 func (c *cache) use(r *record) {
 	if r.newer == nil {
-		c.records[r.key] = r
+		bucket := c.bucket(r.hash)
+		r.chained, *bucket = *bucket, r
+		c.count++
 	} else {
 		r.newer.older, r.older.newer = r.older, r.newer
 	}
@@ -43,18 +59,23 @@ func (c *cache) drop(r *record) {
 	r.newer, r.older = nil, nil
 	c.used -= r.charged
 	r.charged = 0
-	delete(c.records, r.key)
+	link := c.bucket(r.hash)
+	for *link != r {
+		link = &(*link).chained
+	}
+	*link, r.chained = r.chained, nil
+	c.count--
 }
 
 // blank returns an empty record, which is not yet in the cache.
-func (c *cache) blank(key string) *record {
+func (c *cache) blank(key string, hash keyHash) *record {
 	last := len(c.spare) - 1
 	if last < 0 {
-		return &record{key: key}
+		return &record{key: key, hash: hash}
 	}
 	r := c.spare[last]
 	c.spare = c.spare[:last]
-	r.key = key
+	r.key, r.hash = key, hash
 	return r
 }
 

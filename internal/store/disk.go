@@ -18,8 +18,11 @@ import (
 )
 
 const (
+	// newTables is how many write buffers are merged into level 1 at once. More make
+	// writes cheaper, and reads of keys that are there dearer.
+	newTables        = 24
 	writeBufferBytes = 2 << 20 // two exist while one is written out
-	blockCacheBytes  = 4 << 20 // holds the indexes and filters of about two million keys
+	blockCacheBytes  = 8 << 20 // holds only indexes and filters, and is full at about four million keys
 )
 
 // disk is a LevelDB that mends itself. LevelDB refuses all writes after one
@@ -62,13 +65,15 @@ func levelOptions() *opt.Options {
 		BlockCacheCapacity:     blockCacheBytes,
 		BlockCacheEvictRemoved: true,
 		OpenFilesCacheCapacity: 128,
+		// The pool would give a small block a large buffer, which then crowds the cache.
+		DisableBufferPool: true,
 		// Keys come in no order, so each compaction rewrites a whole level: let them be few.
 		DisableSeeksCompaction:        true,
-		CompactionTotalSize:           2 << 20, // so 10 MiB at level 1, not 100
+		CompactionTotalSize:           20 << 20, // so 100 MiB at level 1
 		CompactionTotalSizeMultiplier: 5,
-		CompactionL0Trigger:           8,
-		WriteL0SlowdownTrigger:        24,
-		WriteL0PauseTrigger:           48,
+		CompactionL0Trigger:           newTables,
+		WriteL0SlowdownTrigger:        3 * newTables,
+		WriteL0PauseTrigger:           4 * newTables,
 		// A transaction would write a table, and wait for the disk, in place of the journal.
 		DisableLargeBatchTransaction: true,
 	}

@@ -200,8 +200,8 @@ func (l *Local) stage(now time.Time, ops []*Op) error {
 
 func (l *Local) do(op *Op, hash keyHash, now millis) error {
 	// Whoever removes a key that Scan showed cannot know how it is kept.
-	if op.Keep == Volatile || op.Kind == KindDelete && l.volatile.records[op.Key] != nil {
-		l.doVolatile(op, now)
+	if op.Keep == Volatile || op.Kind == KindDelete && l.volatile.find(op.Key, hash) != nil {
+		l.doVolatile(op, hash, now)
 		return nil
 	}
 	if !op.creates() && l.present.lacks(hash) {
@@ -227,10 +227,10 @@ func (l *Local) do(op *Op, hash keyHash, now millis) error {
 	return nil
 }
 
-func (l *Local) doVolatile(op *Op, now millis) {
-	r := l.volatile.records[op.Key]
+func (l *Local) doVolatile(op *Op, hash keyHash, now millis) {
+	r := l.volatile.find(op.Key, hash)
 	if r == nil {
-		r = &record{key: op.Key}
+		r = &record{key: op.Key, hash: hash}
 	}
 	r.apply(op, now)
 	r.changedMembers = nil
@@ -246,21 +246,23 @@ func (l *Local) doVolatile(op *Op, now millis) {
 
 // load returns a key's record, an empty one if there is none.
 func (l *Local) load(key string, hash keyHash, now millis) (r *record, err error) {
-	r = l.saved.records[key]
+	r = l.saved.find(key, hash)
 	if r != nil {
 		return r, nil
 	}
 	if l.present.lacks(hash) {
-		return l.saved.blank(key), nil
+		return l.saved.blank(key, hash), nil
 	}
 	err = l.disk.read(func(db *leveldb.DB) error {
 		l.writer.row = appendRow(l.writer.row[:0], key)
 		data, err := get(db, l.writer.row)
 		if data == nil || err != nil {
-			r = l.saved.blank(key)
+			r = l.saved.blank(key, hash)
 			return err
 		}
-		r, err = readRecord(db, key, data, now)
+		if r, err = readRecord(db, key, data, now); err == nil {
+			r.hash = hash
+		}
 		return err
 	})
 	return r, err
@@ -287,7 +289,7 @@ func (l *Local) commit() error {
 			l.saved.recycle(r)
 		}
 	}
-	if len(l.lazy) > 2*len(l.saved.records) {
+	if len(l.lazy) > 2*l.saved.count {
 		l.lazy = slices.DeleteFunc(l.lazy, func(r *record) bool { return !r.queued })
 	}
 	return err

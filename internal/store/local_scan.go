@@ -63,8 +63,8 @@ func (l *Local) Scan(ctx context.Context, now time.Time, prefix, cursor string) 
 func (l *Local) scanVolatile(now millis, prefix string) (page []Entry) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for key, r := range l.volatile.records {
-		if strings.HasPrefix(key, prefix) {
+	for r := l.volatile.ring.newer; r != &l.volatile.ring; r = r.newer {
+		if strings.HasPrefix(r.key, prefix) {
 			if e, live := r.entry(now); live {
 				page = append(page, e)
 			}

@@ -302,7 +302,7 @@ func TestMemoryIsBoundedAndNothingIsLost(t *testing.T) {
 	for i := range keys {
 		do(t, s, 0, Count(fmt.Sprint("c", i), 1, NoLimit, time.Hour).With(Lazy), Join(fmt.Sprint("open", i), "m", 1, time.Hour).With(Volatile))
 	}
-	if s.saved.used > cacheBytes || s.volatile.used > volatileBytes || len(s.saved.records)+len(s.volatile.records) > keys {
+	if s.saved.used > cacheBytes || s.volatile.used > volatileBytes || s.saved.count+s.volatile.count > keys {
 		t.Errorf("the caches hold %d and %d bytes", s.saved.used, s.volatile.used)
 	}
 	for i := range keys {
@@ -326,6 +326,26 @@ func TestKeysWrittenWhileTheFilterIsBuiltAreFound(t *testing.T) {
 		}
 		s.present.keys.Store(s.present.full)
 		s.maintain()
+	}
+}
+
+func TestAFullFilterSeldomErrs(t *testing.T) {
+	const blocks, tries = 1000, 100_000
+	p := &presence{blocks: make([]block, blocks)}
+	for i := range blocks * keysPerBlock {
+		p.add(hashOf(fmt.Sprint("there", i)))
+	}
+	mistakes := 0
+	for i := range tries {
+		if p.lacks(hashOf(fmt.Sprint("there", i%(blocks*keysPerBlock)))) {
+			t.Fatalf("key %d is lost", i)
+		}
+		if !p.lacks(hashOf(fmt.Sprint("absent", i))) {
+			mistakes++
+		}
+	}
+	if mistakes > tries/150 {
+		t.Errorf("it errs for %d of %d absent keys", mistakes, tries)
 	}
 }
 

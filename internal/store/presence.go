@@ -8,19 +8,20 @@ import (
 
 const (
 	// A filter is made anew, larger and without the keys that have gone, once
-	// it errs for about one absent key in a hundred.
-	keysPerWord = 5
+	// it errs for about one absent key in 250.
+	keysPerBlock = 20
+	growth       = 5
 	// It has 1 to 8 MiB. More keys than that holds only cost time.
-	fewestWords, mostWords = 1 << 17, 1 << 20
+	fewestBlocks, mostBlocks = 1 << 15, 1 << 18
 )
 
 // presence is a Bloom filter of the keys that are, or soon will be, on disk. Most keys that mail asks for
 // are absent, and LevelDB's own filters take a hundred times as long to say so.
 // A nil filter knows nothing.
 type presence struct {
-	words []atomic.Uint64
-	keys  atomic.Int64 // roughly
-	full  int64        // the number of keys at which it is made anew
+	blocks []block
+	keys   atomic.Int64 // roughly
+	full   int64        // the number of keys at which it is made anew
 }
 
 // keyHash is seeded anew by each process, so that no sender can choose it.
@@ -30,13 +31,18 @@ var keySeed = maphash.MakeSeed()
 
 func hashOf(key string) keyHash { return keyHash(maphash.String(keySeed, key)) }
 
-// word holds all of a key's bits, for one cache miss.
-func (p *presence) word(h keyHash) *atomic.Uint64 {
-	return &p.words[uint64(h)>>32*uint64(len(p.words))>>32]
+// block holds all of a key's bits, two in each word, for one cache miss.
+type block [4]atomic.Uint64
+
+func (p *presence) block(h keyHash) *block {
+	return &p.blocks[uint64(h)>>32*uint64(len(p.blocks))>>32]
 }
 
-func (h keyHash) bits() uint64 {
-	return 1<<(h&63) | 1<<(h>>6&63) | 1<<(h>>12&63) | 1<<(h>>18&63) | 1<<(h>>24&63)
+// bitsIn returns the key's bits in one word of its block.
+func (h keyHash) bitsIn(word int) uint64 {
+	const spread = 0x9e3779b97f4a7c15 // odd, so that the high bits depend on all the others
+	choice := uint64(h) * spread >> (16 + 12*word)
+	return 1<<(choice&63) | 1<<(choice>>6&63)
 }
 
 // prefetch lets the cache misses of several keys overlap.
@@ -45,18 +51,33 @@ func (p *presence) prefetch(hashes []keyHash) {
 		return
 	}
 	for _, h := range hashes {
-		p.word(h).Load()
+		p.block(h)[0].Load()
 	}
 }
 
 func (p *presence) add(h keyHash) {
-	if p.lacks(h) {
-		p.word(h).Or(h.bits())
-		p.keys.Add(1)
+	if !p.lacks(h) {
+		return
 	}
+	words := p.block(h)
+	for i := range words {
+		words[i].Or(h.bitsIn(i))
+	}
+	p.keys.Add(1)
 }
 
-func (p *presence) lacks(h keyHash) bool { return p != nil && p.word(h).Load()&h.bits() != h.bits() }
+func (p *presence) lacks(h keyHash) bool {
+	if p == nil {
+		return false
+	}
+	words := p.block(h)
+	for i := range words {
+		if bits := h.bitsIn(i); words[i].Load()&bits != bits {
+			return true
+		}
+	}
+	return false
+}
 
 func (l *Local) notePresent(h keyHash) {
 	l.present.add(h)
@@ -70,17 +91,17 @@ func (l *Local) refreshPresence() {
 	if l.disk.readOnly || l.building != nil || l.disk.currentFault() != nil {
 		return
 	}
-	words := int64(fewestWords)
+	blocks := int64(fewestBlocks)
 	if old := l.present; old != nil {
 		if old.keys.Load() < old.full {
 			return
 		}
-		words = min(max(words, old.keys.Load()*3/keysPerWord), mostWords)
+		blocks = min(max(blocks, old.keys.Load()*growth/keysPerBlock), mostBlocks)
 	}
-	next := &presence{words: make([]atomic.Uint64, words)}
+	next := &presence{blocks: make([]block, blocks)}
 	// The walk may miss what is still to be saved, and what is written from here on.
 	for _, r := range l.lazy {
-		next.add(hashOf(r.key))
+		next.add(r.hash)
 	}
 	l.building = next
 	l.tending.Go(func() {
@@ -89,8 +110,8 @@ func (l *Local) refreshPresence() {
 		defer l.mu.Unlock()
 		l.building = nil
 		if complete {
-			next.full = words * keysPerWord
-			if words == mostWords {
+			next.full = blocks * keysPerBlock
+			if blocks == mostBlocks {
 				next.full = max(next.full, 2*next.keys.Load())
 			}
 			l.present = next

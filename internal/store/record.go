@@ -38,6 +38,7 @@ type slot struct {
 // absent, and replaces it if it writes.
 type record struct {
 	key     string
+	hash    keyHash
 	shape   shape
 	expires millis // nothing in the record outlives it
 	value   []byte
@@ -49,6 +50,7 @@ type record struct {
 	changedMembers []string // and so do the rows of these
 	queued         bool     // waiting for the next lazy write
 	newer, older   *record  // neighbours in the cache
+	chained        *record  // the next in its bucket there
 	charged        int      // bytes that the cache has counted
 }
 
