@@ -2,6 +2,7 @@ package quarantine
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"iter"
 	"os"
@@ -85,7 +86,10 @@ func (s *Store) sortByTime(ids []string) {
 	slices.SortStableFunc(ids, func(a, b string) int { return times[a].Compare(times[b]) })
 }
 
-func readNames(dir string) ([]string, error) {
+func readNames(dir string) ([]string, error) { return readSomeNames(dir, 0) }
+
+// readSomeNames returns all names if most is 0.
+func readSomeNames(dir string, most int) ([]string, error) {
 	folder, err := os.Open(dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
@@ -94,7 +98,11 @@ func readNames(dir string) ([]string, error) {
 		return nil, err
 	}
 	defer folder.Close()
-	return folder.Readdirnames(0)
+	names, err := folder.Readdirnames(most)
+	if errors.Is(err, io.EOF) {
+		return nil, nil
+	}
+	return names, err
 }
 
 // Expire removes the items older than lifetime, unless that is zero, and what

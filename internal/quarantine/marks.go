@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"chkmail/internal/message"
@@ -28,7 +29,8 @@ const (
 	markLifetime = time.Hour
 	passLifetime = 5 * 24 * time.Hour
 	// mostHops is how many Received fields, from the top, may be this site's own.
-	mostHops = 8
+	mostHops  = 8
+	fewPasses = 32
 )
 
 var queueIDInReceived = regexp.MustCompile(`\sid\s+([0-9A-Za-z]+)`)
@@ -114,7 +116,7 @@ func (s *Store) Recognize(m *message.Message, arrival Arrival) (released, signab
 		s.leavePasses(m, []string{arrival.QueueID})
 		return true, false
 	}
-	if names, _ := readNames(s.marksDir()); len(names) == 0 { // if it cannot be read, the mail is filtered
+	if names, _ := readSomeNames(s.marksDir(), 1); len(names) == 0 { // if it cannot be read, the mail is filtered
 		return false, false
 	}
 	content := contentDigest(m)
@@ -188,15 +190,18 @@ func (s *Store) leavePasses(m *message.Message, queueIDs []string) {
 	}
 }
 
+// hasPass spares the body's digest where a few names show that there is no pass.
+// Many are never listed: each digest of held mail leaves one for days.
 func (s *Store) hasPass(m *message.Message) bool {
-	names, _ := readNames(s.passesDir())
+	names, _ := readSomeNames(s.passesDir(), fewPasses)
 	if len(names) == 0 {
 		return false
 	}
+	body := sync.OnceValue(func() string { return bodyDigest(m) })
 	for _, id := range queueIDs(m, mostHops) {
 		key := shortDigest(id)
-		known := slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, key) })
-		if known && s.isFresh(filepath.Join(s.passesDir(), key+bodyDigest(m)), passLifetime) {
+		mayBeThere := len(names) == fewPasses || slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, key) })
+		if mayBeThere && s.isFresh(filepath.Join(s.passesDir(), key+body()), passLifetime) {
 			return true
 		}
 	}

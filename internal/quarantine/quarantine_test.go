@@ -160,6 +160,24 @@ func TestMarks(t *testing.T) {
 	expect("too late", false, back, "c@example.test")
 }
 
+func TestAPassIsFoundAmongMany(t *testing.T) {
+	f := newFixture(t)
+	via := func(id int, text string) *message.Message {
+		return message.Parse(fmt.Appendf(nil, "Received: by mx id Q%d\n\n%s", id, text))
+	}
+	for id := range 2 * fewPasses {
+		f.leavePasses(via(id, "text"), []string{fmt.Sprint("Q", id)})
+		if f.hasPass(via(id, "other text")) || f.hasPass(via(id+1, "text")) {
+			t.Fatalf("among %d passes, one served other mail", id+1)
+		}
+	}
+	for id := range 2 * fewPasses {
+		if !f.hasPass(via(id, "text")) {
+			t.Errorf("pass %d is not found", id)
+		}
+	}
+}
+
 func TestReleaseToRealMTAs(t *testing.T) {
 	for name, start := range map[string]func(testing.TB, harness.MTAOptions) harness.MTA{"postfix": harness.StartPostfix, "sendmail": harness.StartSendmail} {
 		t.Run(name, func(t *testing.T) {
