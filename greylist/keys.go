@@ -31,7 +31,10 @@ func (r *Rules) Keys(a Attempt) Keys {
 	client := clientOf(ip)
 	network := networkOf(ip, r.options.NetBits)
 	pool := r.poolOf(a)
-	owner := clean(registered(domainOf(a.Sender)))
+	owner := domainOf(a.Sender)
+	if owner != pool { // which is a registered domain already
+		owner = clean(registered(owner))
+	}
 	pair := r.senderPart(a.Sender) + ";" + partOf(a.Recipient, r.options.Recipient)
 	keys := Keys{Black: "grey:black:" + client, ClientPending: "grey:pending:" + client, Member: digest(pair)}
 

@@ -10,8 +10,6 @@ package filter
 import (
 	"context"
 	"crypto/rand"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -93,6 +91,13 @@ func (c *connectionIDs) next(now time.Time) string {
 	}
 	second, count := c.second, c.count
 	c.mu.Unlock()
-	digits := strings.ToUpper(strconv.FormatInt(1<<44|second&0xFFFFFFFF<<12|count, 16)) // the top bit keeps leading zeros
-	return digits[1:9] + "." + digits[9:]
+	const digits = "0123456789ABCDEF"
+	id := []byte("00000000.000")
+	for i, rest := len(id)-1, second*perSecond+count; i >= 0; i-- {
+		if id[i] != '.' {
+			id[i] = digits[rest&0xF]
+			rest >>= 4
+		}
+	}
+	return string(id)
 }

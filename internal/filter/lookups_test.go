@@ -49,6 +49,40 @@ func TestEachPhaseGivesItsLookupsTheDNSTimeout(t *testing.T) {
 	}
 }
 
+func TestOnlyALookupThatWaitsSetsOffTheOthers(t *testing.T) {
+	for _, waits := range []bool{false, true} {
+		setOff := make(chan struct{})
+		var kept context.Context
+		asking := check.Step{Name: "asking", On: true, At: check.AtMail}
+		asking.Start = func(r *check.Request) check.Decide {
+			wait := r.Lookup(func(ctx context.Context) {
+				kept = ctx
+				if ctx.Err() != nil || !waits {
+					return
+				}
+				select {
+				case <-setOff:
+				case <-ctx.Done():
+					t.Error("the other lookup was not set off in time")
+				}
+			})
+			r.Lookup(func(context.Context) { close(setOff) })
+			return func() check.Finding {
+				wait()
+				return check.Passed("")
+			}
+		}
+		rig.NewWith(t, []check.Step{asking}, "DNS_TIMEOUT 1m", "").Expect("ok", rig.Mail{})
+		<-kept.Done() // it ends with its phase
+		select {
+		case <-setOff:
+			rig.Equal(t, waits, true)
+		default:
+			rig.Equal(t, waits, false)
+		}
+	}
+}
+
 // startSlowDNS lists every name, after a delay, and returns its address.
 func startSlowDNS(t *testing.T, delay time.Duration) string {
 	packets, err := net.ListenPacket("udp", "127.0.0.1:0")

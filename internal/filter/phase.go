@@ -69,11 +69,15 @@ type started struct {
 }
 
 // stopwatch gives each step its part of the phase's time.
-type stopwatch struct{ last time.Time }
+type stopwatch struct{ last time.Duration }
+
+// origin lets a stopwatch read only the monotonic clock.
+var origin = time.Now()
 
 func (w *stopwatch) lap() time.Duration {
-	took := time.Since(w.last)
-	w.last = w.last.Add(took)
+	now := time.Since(origin)
+	took := now - w.last
+	w.last = now
 	return took
 }
 
@@ -85,7 +89,7 @@ func (p *phase) run(steps []step) {
 	defer p.EndRun()
 	var room [24]started
 	running := room[:0]
-	watch := stopwatch{time.Now()}
+	watch := stopwatch{time.Since(origin)}
 	for i := range steps {
 		asked := len(p.Asked())
 		if decide := p.start(&steps[i]); decide != nil {

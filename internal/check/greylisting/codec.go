@@ -34,12 +34,24 @@ func word(address string) string {
 }
 
 func printable(text string) string {
+	if isGraphicASCII(text) {
+		return text
+	}
 	return strings.Map(func(r rune) rune {
 		if r == ' ' || !strconv.IsPrint(r) {
 			return '_'
 		}
 		return r
 	}, text)
+}
+
+func isGraphicASCII(text string) bool {
+	for i := range len(text) {
+		if text[i] <= ' ' || text[i] > '~' {
+			return false
+		}
+	}
+	return true
 }
 
 // decode returns nil for what is not an entry, which is then written anew.

@@ -89,11 +89,13 @@ func (q *inquiry) evidence(d greylist.Decision, known greylist.Known) string {
 }
 
 func retryWindow(now time.Time, d greylist.Decision, pending *greylist.Entry) string {
-	text := "a retry passes in " + span(d.Until.Sub(now)) + ", from " + clock(d.Until) + " until " + clock(pending.Updated.Add(d.Terms.Lifetime))
+	text := append(append(make([]byte, 0, 160), "a retry passes in "...), span(d.Until.Sub(now))...)
+	text = d.Until.AppendFormat(append(text, ", from "...), time.RFC3339)
+	text = pending.Updated.Add(d.Terms.Lifetime).AppendFormat(append(text, " until "...), time.RFC3339)
 	if d.Terms.Doubts != 0 {
-		return text + " (stricter for " + describe(d.Terms.Doubts) + ")"
+		text = fmt.Appendf(text, " (stricter for %s)", describe(d.Terms.Doubts))
 	}
-	return text
+	return string(text)
 }
 
 func span(d time.Duration) string { return d.Round(time.Second).String() }

@@ -30,6 +30,7 @@ func (m *Module) isBackupMX(r *check.Request) bool {
 	}
 	conduct := &r.Client.Conduct
 	if domain != conduct.MXDomain {
+		r.BeforeWait()
 		conduct.MXDomain = domain
 		conduct.IsMX = domain != "" && m.exchangesFor(domain, r.Client)
 	}

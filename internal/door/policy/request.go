@@ -62,6 +62,9 @@ func (r *request) field(name []byte) *string {
 // readRequest reads "name=value" lines up to an empty one. It gives io.EOF
 // only between requests.
 func readRequest(lines *bufio.Reader) (r request, err error) {
+	const usualValues = 192    // bytes
+	var values strings.Builder // one allocation for them all
+	values.Grow(usualValues)
 	for total := 0; ; {
 		line, err := lines.ReadSlice('\n')
 		total += len(line)
@@ -86,7 +89,9 @@ func readRequest(lines *bufio.Reader) (r request, err error) {
 			return r, fmt.Errorf("%.40q is not name=value; is the peer speaking Postfix's policy protocol?", line)
 		}
 		if field := r.field(name); field != nil {
-			*field = string(value)
+			start := values.Len()
+			values.Write(value)
+			*field = values.String()[start:]
 		}
 	}
 }
