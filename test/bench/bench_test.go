@@ -49,11 +49,12 @@ func TestBench(t *testing.T) {
 		"accuracy": {accuracy, needs(bogofilter)},
 		"modern":   {modern, nil},
 		"scale":    {scale, nil},
+		"stores":   {stores, nil},
 		"redis":    {redisStore, needs(redis)},
 		"import":   {importing, nil},
 		"mta":      {throughMTAs, needs(postfix, sendmail)},
 	}
-	chosen := measure.Choose(t, *chosenParts, "speed", "files", "dkim", "greylist", "training", "accuracy", "modern", "scale", "readers", "redis", "import", "mta")
+	chosen := measure.Choose(t, *chosenParts, "speed", "files", "dkim", "greylist", "training", "accuracy", "modern", "scale", "stores", "readers", "redis", "import", "mta")
 	if *rounds < 1 {
 		t.Fatal("at least one round is needed")
 	}
