@@ -13,7 +13,7 @@ VERSION ?= $(or $(TAGGED),$(shell sed -n 's/^var Version = "\(.*\)"/\1/p' intern
 PREFIX ?= /usr/local
 ARCHES ?= amd64 arm64
 FUZZTIME ?= 30s
-MESSAGES ?= 100000
+MESSAGES ?= 200000
 SEED ?= 1
 ROUNDS ?= 5
 

@@ -50,5 +50,5 @@ func parseLesson(id string, record []byte) (lesson, error) {
 		return lesson{}, fmt.Errorf("the Bayes lesson %q is damaged", id)
 	}
 	given := int64(binary.LittleEndian.Uint64(record[3:]))
-	return lesson{Sample{id, record[headerSize:]}, Class(record[1]), Origin(record[2]), given}, nil
+	return lesson{Sample{ID: id, tokens: record[headerSize:]}, Class(record[1]), Origin(record[2]), given}, nil
 }

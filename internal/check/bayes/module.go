@@ -118,13 +118,14 @@ func (m *Module) Health() []stats.Health {
 // scored is what the step has read of the message, if anything.
 type scored struct{ tokens hashes }
 
-// Sample is Read for the message at hand, which it does not split into tokens again.
+// Sample is Read for a message that is arriving. It does not split that into tokens again.
 func (m *Module) Sample(r *check.Request) Sample {
-	tokens := check.Shared[scored](r.Mail).tokens
-	if tokens == nil {
-		return Read(r.Content.Message, m.Options)
+	sample := Sample{tokens: check.Shared[scored](r.Mail).tokens}
+	if sample.tokens == nil {
+		sample.tokens = tokensOf(r.Content.Message, m.Options)
 	}
-	return Sample{identify(r.Content.Message, m.Options.SubjectTags), tokens}
+	sample.ID, _ = identify(r.Content.Message, m.Options.SubjectTags, digestedOfFile)
+	return sample
 }
 
 // score judges the message or, if it is a report such as a bounce, what it carries.

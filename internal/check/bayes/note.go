@@ -14,5 +14,5 @@ func SampleOf(id string, note []byte) (Sample, error) {
 	if size < 0 || note[0] != formatVersion || size%hashSize != 0 || size > maxTokens*hashSize {
 		return Sample{}, fmt.Errorf("the note %q is damaged, or from a newer chkmail", id)
 	}
-	return Sample{id, bytes.Clone(note[1:])}, nil
+	return Sample{ID: id, tokens: bytes.Clone(note[1:])}, nil
 }

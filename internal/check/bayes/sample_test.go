@@ -146,10 +146,26 @@ func TestAFileHasOneIDWhateverItsEncoding(t *testing.T) {
 	line := rapid.SampledFrom([]string{">>From here \r\n", "\n", " \t\n", "> quoted\n", "no end", strings.Repeat("x ", 9000), strings.Repeat(" ", 20000)})
 	rapid.Check(t, func(t *rapid.T) {
 		file := strings.Join(rapid.SliceOfN(line, 1, 30).Draw(t, "lines"), "")
-		plain := identify(message.Parse([]byte(header+"binary\n\n"+file)), nil)
-		encoded := identify(message.Parse([]byte(header+"base64\n\n"+base64.StdEncoding.EncodeToString([]byte(file)))), nil)
-		if plain != encoded {
-			t.Fatalf("%s in binary, but %s in base64", plain, encoded)
+		plain := Read(message.Parse([]byte(header+"binary\n\n"+strings.ReplaceAll(file, "\r", ""))), Options{})
+		encoded := Read(message.Parse([]byte(header+"base64\n\n"+base64.StdEncoding.EncodeToString([]byte(file)))), Options{})
+		if plain.ID != encoded.ID || plain.formerID != encoded.formerID {
+			t.Fatalf("%s in binary, but %s in base64", plain.ID, encoded.ID)
 		}
 	})
+}
+
+func TestALessonUnderItsFormerIDCanBeChangedAndForgotten(t *testing.T) {
+	const header = "From: ann@example.org\nSubject: Scan\nContent-Type: application/pdf\nContent-Transfer-Encoding: base64\n\n"
+	const released = "be1a604d20d13f85b11619a620ee64b7"
+	file := strings.Repeat("a line of the file\n", 10_000)
+	sample := Read(message.Parse([]byte(header+base64.StdEncoding.EncodeToString([]byte(file)))), Options{})
+	if sample.ID == released {
+		t.Fatal("the file was digested whole")
+	}
+	s := memorySchool(t)
+	s.teach(t, Spam, ByPerson, Sample{ID: released, tokens: sample.tokens})
+	got := []Tally{s.teach(t, Spam, ByPerson, sample), s.teach(t, Ham, ByPerson, sample), s.forget(t, sample), s.forget(t, sample), s.teach(t, Ham, ByPerson, sample)}
+	if want := []Tally{{Unchanged: 1}, {Relearned: 1}, {Forgotten: 1}, {Unchanged: 1}, {Learned: 1}}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
 }

@@ -84,8 +84,13 @@ func (t *Teacher) Forget(ctx context.Context, samples []Sample) (Tally, error) {
 	})
 }
 
-func (t *Teacher) revise(ctx context.Context, samples []Sample, decide reviser) (tally Tally, err error) {
-	for pending := range slices.Chunk(samples, BatchSize) {
+func (t *Teacher) revise(ctx context.Context, samples []Sample, decide reviser) (Tally, error) {
+	var tally Tally
+	for batch := range slices.Chunk(samples, BatchSize) {
+		pending, err := t.asStored(ctx, batch)
+		if err != nil {
+			return tally, err
+		}
 		for attempt := 0; len(pending) > 0; attempt++ {
 			if attempt == maxAttempts {
 				return tally, fmt.Errorf("%d Bayes lessons are being changed by someone else: try again", len(pending))
@@ -97,6 +102,31 @@ func (t *Teacher) revise(ctx context.Context, samples []Sample, decide reviser) 
 		}
 	}
 	return tally, nil
+}
+
+// asStored gives a sample its former ID if there is a lesson under that.
+func (t *Teacher) asStored(ctx context.Context, samples []Sample) ([]Sample, error) {
+	var ids []string
+	var places []int
+	for i, sample := range samples {
+		if sample.formerID != "" {
+			ids, places = append(ids, sample.formerID), append(places, i)
+		}
+	}
+	if ids == nil {
+		return samples, nil
+	}
+	records, err := t.lessons.Lessons(ctx, ids)
+	if err != nil {
+		return nil, fmt.Errorf("reading Bayes lessons: %w", err)
+	}
+	samples = slices.Clone(samples)
+	for i, record := range records {
+		if record != nil {
+			samples[places[i]].ID = ids[i]
+		}
+	}
+	return samples, nil
 }
 
 // attempt returns the samples whose lessons changed between its read and its write.
