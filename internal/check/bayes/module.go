@@ -122,7 +122,7 @@ type scored struct{ tokens hashes }
 func (m *Module) Sample(r *check.Request) Sample {
 	sample := Sample{tokens: check.Shared[scored](r.Mail).tokens}
 	if sample.tokens == nil {
-		sample.tokens = tokensOf(r.Content.Message, m.Options)
+		sample.tokens = hashesOf(r.Content.Message, m.Options)
 	}
 	sample.ID, _ = identify(r.Content.Message, m.Options.SubjectTags, digestedOfFile)
 	return sample

@@ -19,14 +19,14 @@ type Sample struct {
 // Read makes a Sample. It is safe for concurrent use.
 func Read(m *message.Message, options Options) Sample {
 	id, isCut := identify(m, options.SubjectTags, digestedOfFile)
-	sample := Sample{ID: id, tokens: tokensOf(m, options)}
+	sample := Sample{ID: id, tokens: hashesOf(m, options)}
 	if isCut {
 		sample.formerID, _ = identify(m, options.SubjectTags, math.MaxInt)
 	}
 	return sample
 }
 
-func tokensOf(m *message.Message, options Options) hashes {
+func hashesOf(m *message.Message, options Options) hashes {
 	t := tokenize(m, options.withDefaults())
 	defer tokenSets.Put(t)
 	return t.packed()
