@@ -1,6 +1,7 @@
 package message
 
 import (
+	"bytes"
 	"encoding/binary"
 	"iter"
 	"math/bits"
@@ -186,15 +187,36 @@ func (p *Part) StartOfPlainFile() (start []byte, ok bool) {
 	return start, len(start) >= unpack.HeadSize && !unpack.Opens(file, wrappers...) && !mayEndAsZip(p.Raw)
 }
 
-// mayEndAsZip tries each place in a group at which the end of the encoded file may begin.
+// mayEndAsZip decodes only the end of a file. That may begin at any place in a
+// group, so its bytes may lie any even number of bits further on.
 func mayEndAsZip(encoded []byte) bool {
-	encoded = encoded[max(0, len(encoded)-3*unpack.TailSize/2):]
-	room := make([]byte, base64Room(len(encoded)))
-	for count := uint(0); count < 8; count += 2 {
-		tail := (&base64Decoder{count: count}).decode(room, encoded)
-		if len(tail) <= unpack.TailSize || unpack.EndsAsZip(tail) {
+	encoded, afterPadding, _ := bytes.Cut(encoded[max(0, len(encoded)-3*unpack.TailSize/2):], []byte("="))
+	if bytes.ContainsAny(afterPadding, base64Alphabet) {
+		return true
+	}
+	var d base64Decoder
+	tail := d.decode(make([]byte, base64Room(len(encoded))), encoded)
+	tail = append(tail, byte(d.pending<<(8-d.count)))
+	const slack = 2 // bytes that the shifts may put after the file's end
+	if len(tail) <= unpack.TailSize+slack {
+		return true
+	}
+	tail = tail[len(tail)-unpack.TailSize-slack:]
+	for range 4 {
+		if unpack.HoldsZipEnd(tail) {
 			return true
 		}
+		shiftTwoBits(tail)
 	}
 	return false
+}
+
+func shiftTwoBits(data []byte) {
+	for ; len(data) > 8; data = data[8:] {
+		binary.BigEndian.PutUint64(data, binary.BigEndian.Uint64(data)<<2|uint64(data[8]>>6))
+	}
+	var carried byte
+	for i, c := range slices.Backward(data) {
+		data[i], carried = c<<2|carried, c>>6
+	}
 }

@@ -100,8 +100,9 @@ func TestAFileThatMayHoldOthersIsNotPlain(t *testing.T) {
 	}
 	parts := map[string]*Part{}
 	for _, at := range []int{0, size - unpack.TailSize, size - len(zipEnd)} {
-		for blanks := range 4 {
-			p := encodedPart(slices.Concat(photo[:at], []byte(zipEnd), photo[at+len(zipEnd):]))
+		for variant := range 12 {
+			blanks, padding := variant%4, variant/4
+			p := encodedPart(slices.Concat(photo[:padding], photo[:at], []byte(zipEnd), photo[at+len(zipEnd):]))
 			p.Raw = append(p.Raw, "   "[:blanks]...)
 			if _, ok := p.StartOfPlainFile(); ok {
 				t.Errorf("a zip that ends at %d is plain before %d blanks", at, blanks)
@@ -111,6 +112,7 @@ func TestAFileThatMayHoldOthersIsNotPlain(t *testing.T) {
 	blanks, zipped := bytes.Repeat([]byte(" "), 100_000), encodedPart(slices.Concat(photo, []byte(zipEnd))).Raw
 	parts["blanks at the end"] = &Part{Encoding: "base64", Raw: slices.Concat(zipped, blanks)}
 	parts["blanks at the start"] = &Part{Encoding: "base64", Raw: slices.Concat(blanks, encodedPart(photo).Raw)}
+	parts["padding within"] = &Part{Encoding: "base64", Raw: slices.Concat(encodedPart(photo).Raw, encodedPart([]byte(zipEnd)).Raw)}
 	parts["a text"] = &Part{Type: "text/plain", Encoding: "base64", Raw: encodedPart(photo).Raw}
 	for name, p := range parts {
 		if _, ok := p.StartOfPlainFile(); ok {

@@ -31,16 +31,14 @@ type zipReader struct{}
 
 // Sniff looks at the end too, since archivers find a zip by that, whatever comes before it.
 func (zipReader) Sniff(f *File) bool {
-	return claimsZip(f) || holdsEarly(f.Head, HeadSize, localHeader) || EndsAsZip(f.content)
+	return claimsZip(f) || holdsEarly(f.Head, HeadSize, localHeader) || HoldsZipEnd(f.content[max(0, len(f.content)-TailSize):])
 }
 
-// TailSize is how much of a file's end EndsAsZip needs. No other format is known by its end.
+// TailSize is how much of a file's end is searched for that of a zip. No other format is known by its end.
 const TailSize = 66 << 10
 
-// EndsAsZip reports whether an archiver may find a zip's directory from the end of the file.
-func EndsAsZip(tail []byte) bool {
-	return bytes.Contains(tail[max(0, len(tail)-TailSize):], []byte(endOfArchive))
-}
+// HoldsZipEnd reports whether data has the mark by which archivers find a zip's directory.
+func HoldsZipEnd(data []byte) bool { return bytes.Contains(data, []byte(endOfArchive)) }
 
 func claimsZip(f *File) bool {
 	const shortPrefix = 512 // further in, a document may embed a zip
