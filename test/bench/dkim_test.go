@@ -34,6 +34,17 @@ func openDKIMProgram(t *testing.T) harness.Program {
 	return harness.Tool(t, "opendkim", "usr/sbin/opendkim")
 }
 
+// openDKIMName has its own version, where versioned would find that of its OpenSSL.
+func openDKIMName(t *testing.T) string {
+	out, err := openDKIMProgram(t).Command("-V").Output()
+	must(t, err)
+	_, version, found := strings.Cut(string(out), "Filter v")
+	if !found {
+		t.Fatalf("OpenDKIM gives no version:\n%s", out)
+	}
+	return "OpenDKIM " + strings.Fields(version)[0]
+}
+
 // signingKey is the one key of all contenders, and the server that publishes it.
 type signingKey struct {
 	private *rsa.PrivateKey
@@ -187,7 +198,7 @@ func signatures(t *testing.T, mail corpus) {
 	key := newSigningKey(t)
 	plain := asOurs(slices.DeleteFunc(slices.Clone(source), func(m message) bool { return m.class != ham }))
 	signed := key.signed(t, plain)
-	peerName := versioned(t, "OpenDKIM", openDKIMProgram(t), "-V")
+	peerName := openDKIMName(t)
 	method := fmt.Sprintf("%d test hams (%s) over the milter protocol, %d connections at once, one a message, with one RSA-2048 key and relaxed/relaxed. "+
 		"chkmail does nothing else, but keeps its log and history; OpenDKIM logs nothing. ", len(plain), age, connections)
 	const columns = "Server | CPU ms a message | Messages a second | PSS MiB | Outcomes"
