@@ -61,7 +61,7 @@ func jpegOf(t *testing.T, picture image.Image) []byte {
 	return file.Bytes()
 }
 
-func cameraPhoto(t *testing.T) []byte { return jpegOf(t, scene(0, 4032, 3024, 16)) }
+func cameraPhoto(t *testing.T) []byte { return jpegOf(t, scene(0, 4032, 3024, 17)) }
 
 // withComment makes a JPEG file differ from its copies.
 func withComment(photo []byte, comment string) []byte {
@@ -161,7 +161,7 @@ func report(t *testing.T, pages int) pdf {
 	)
 	p := pdf{"<</Type/Catalog/Pages 2 0 R>>", ""}
 	font, mark := p.addFont(), p.addFlated(fmt.Sprintf(picture, 360, 120), logo(360, 120))
-	photo := jpegOf(t, scene(1, 1200, 800, 16))
+	photo := jpegOf(t, scene(1, 1200, 800, 17))
 	var kids []string
 	for page := range pages {
 		onward := fmt.Sprintf("https://www.example.org/report/%d", page)
