@@ -65,8 +65,6 @@ func levelOptions() *opt.Options {
 		BlockCacheCapacity:     blockCacheBytes,
 		BlockCacheEvictRemoved: true,
 		OpenFilesCacheCapacity: 128,
-		// The pool would give a small block a large buffer, which then crowds the cache.
-		DisableBufferPool: true,
 		// Keys come in no order, so each compaction rewrites a whole level: let them be few.
 		DisableSeeksCompaction:        true,
 		CompactionTotalSize:           20 << 20, // so 100 MiB at level 1

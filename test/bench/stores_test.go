@@ -38,14 +38,14 @@ func stores(t *testing.T, _ corpus) {
 		{"Digests of the last days", 500, fillPasses},
 	}
 	measure.Table("Stores at ten times their size", "Each store is filled with made-up data to a size usual for a thousand mailboxes, and to ten times that. "+
-		"Each job is then repeated in the benchmark's own process for a quarter of a second of CPU, with the files in memory. "+
+		"Each job is then repeated in the benchmark's own process, with the files in memory. "+
 		"A job on one item should cost about the same at both sizes, and one that reads them all ten times as much.",
 		"Store | Usual size | Job | CPU ms | At ten times | Ratio")
 	for _, s := range all {
 		t.Run(s.name, func(t *testing.T) {
 			usual, large := costsAt(t, s, s.usual), costsAt(t, s, 10*s.usual)
 			for i, one := range usual {
-				measure.Row("%s | %d | %s | %.3f | %.3f | %.1f", s.name, s.usual, one.name, one.ms, large[i].ms, large[i].ms/one.ms)
+				measure.Row("%s | %d | %s | %.4f | %.4f | %.1f", s.name, s.usual, one.name, one.ms, large[i].ms, large[i].ms/one.ms)
 			}
 		})
 	}
@@ -57,20 +57,15 @@ type jobCost struct {
 }
 
 func costsAt(t *testing.T, s growingStore, size int) (costs []jobCost) {
-	const leastTime = 250 * time.Millisecond
 	for _, j := range s.fill(t, size) {
 		var runs []float64
 		done := 0
 		for range *rounds {
 			awaitQuiet()
-			before, begun := done, usedCPU()
-			for more := 1; usedCPU()-begun < leastTime; more += 1 + more/4 {
-				for range more {
-					j.do(done)
-					done++
-				}
-			}
-			runs = append(runs, 1000*(usedCPU()-begun).Seconds()/float64(done-before))
+			runs = append(runs, ownCPU(t, func() {
+				j.do(done)
+				done++
+			}))
 		}
 		costs = append(costs, jobCost{j.name, measure.Median(runs)})
 	}

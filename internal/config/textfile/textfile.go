@@ -47,7 +47,7 @@ type Scanner struct {
 // NewScanner reads r, which may be of any size.
 func NewScanner(r io.Reader) Scanner {
 	lines := bufio.NewScanner(FromWide(r))
-	lines.Buffer(make([]byte, 64<<10), maxLine)
+	lines.Buffer(nil, maxLine) // it begins small, since many texts are a few lines
 	garbled := new(bool)
 	lines.Split(func(data []byte, atEOF bool) (int, []byte, error) {
 		advance, line := splitLine(data, atEOF)
