@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// newTables is how many write buffers are merged into level 1 at once. More make
-	// writes cheaper, and reads of keys that are there dearer.
+	// newTables is how many write buffers are merged into level 1 at once, unless
+	// reads make an earlier merge pay.
 	newTables        = 24
 	writeBufferBytes = 2 << 20 // two exist while one is written out
 	blockCacheBytes  = 8 << 20 // holds only indexes and filters, and is full at about four million keys

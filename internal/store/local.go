@@ -42,6 +42,7 @@ type Local struct {
 	writer            rowWriter
 	closed            bool
 	present, building *presence
+	reading           readLoad
 
 	lessonLock sync.Mutex
 	sweeper    sweeper
@@ -133,6 +134,7 @@ func (l *Local) maintain() {
 	}
 	_ = l.flush() // the disk has warned, and the next flush tries again
 	l.refreshPresence()
+	l.mergeIfReadMuch()
 }
 
 // forgetSaved drops the copies of rows that may be gone.
@@ -255,6 +257,7 @@ func (l *Local) load(key string, hash keyHash, now millis) (r *record, err error
 	}
 	err = l.disk.read(func(db *leveldb.DB) error {
 		l.writer.row = appendRow(l.writer.row[:0], key)
+		l.reading.note(l.writer.row)
 		data, err := get(db, l.writer.row)
 		if data == nil || err != nil {
 			r = l.saved.blank(key, hash)
