@@ -86,11 +86,18 @@ func (r scaleResult) String() string {
 	return fmt.Sprintf("%v; %v: %.1f times the CPU", r.few, r.many, r.many.cpu.Seconds()/r.few.cpu.Seconds())
 }
 
+// scale takes the small crowd's mean from before and after the large one, since a machine's speed drifts.
 func scale(clients int) (r scaleResult, err error) {
 	r.few, err = crowd(clients)
-	if err == nil {
-		r.many, err = crowd(10 * clients)
+	if err != nil {
+		return r, err
 	}
+	r.many, err = crowd(10 * clients)
+	if err != nil {
+		return r, err
+	}
+	again, err := crowd(clients)
+	r.few.cpu = (r.few.cpu + again.cpu) / 2
 	return r, err
 }
 
