@@ -128,7 +128,7 @@ func (r *memberReader) read(p *Part) {
 	}
 	// The walk will reuse the member's bytes.
 	p.Source = bytes.Clone(p.Source)
-	p.Raw = p.Source
+	p.Raw, p.content = p.Source, nil
 	if p.HTML == nil {
 		p.Text = p.Source
 	}
