@@ -178,7 +178,8 @@ func (p *Part) Lend() (content []byte, done func()) {
 // Unpack would find nothing, such as a photo. It does not decode the middle.
 func (p *Part) StartOfPlainFile() (start []byte, ok bool) {
 	const large = 512 << 10
-	if !p.isBase64() || len(p.Raw) < large || p.Type == "text/plain" { // a text may hold a file anywhere
+	isSearchedWhole := p.Type == "text/plain" || p.isMessage() // either may hold a file anywhere
+	if !p.isBase64() || len(p.Raw) < large || isSearchedWhole {
 		return nil, false
 	}
 	start = p.head(3 * unpack.HeadSize / 2)

@@ -254,3 +254,14 @@ func TestAZipBehindALargePhotoIsOpened(t *testing.T) {
 		}
 	}
 }
+
+func TestALargeForwardNamedAsAProgramIsSearchedWhole(t *testing.T) {
+	const name = "Upgrade log4j.jar"
+	text := strings.Repeat("Some words.\n", 25_000)
+	for middle, want := range map[string]Action{"": OK, "PK\x05\x06": Reject} {
+		forward := "From: ann@example.org\nSubject: " + name + "\n\n" + text + middle + text
+		if got := shipped(t).Check(mail("message/rfc822", name, forward), Reject); got.Worst.Action != want {
+			t.Errorf("with %q: %+v", middle, got)
+		}
+	}
+}
