@@ -46,7 +46,7 @@ type htmlReader struct {
 	anchor    openAnchor
 	base      baseURL
 	nested    bool // reading a conditional comment
-	oversized bool // a tag exceeded markup.MaxToken
+	oversized bool // a tag or comment reached markup.MaxToken
 
 	*workspace
 }
@@ -124,7 +124,7 @@ func (r *htmlReader) readToken() bool {
 	return true
 }
 
-// readUnfinished searches the start of a huge tag as text. Its end is read
+// readUnfinished searches the start of a huge tag or comment as text. Its end is read
 // again, so that no link or tag is cut in two.
 func (r *htmlReader) readUnfinished(raw []byte) {
 	if len(raw) < markup.MaxToken { // the page ends in it

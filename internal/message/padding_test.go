@@ -88,6 +88,34 @@ func TestLinkAcrossAWindow(t *testing.T) {
 	}
 }
 
+func TestLinkAtTheBoundOfAToken(t *testing.T) {
+	const link = "http://listed.example/"
+	for start, written := range map[string]string{
+		"":                 "http://listed&#46;example/",
+		"<div hidden>":     link,
+		"<script>":         `"` + link + `"`,
+		"<style>":          "url(" + link + ")",
+		"<!--[if mso]><b>": "<a href=" + link + ">",
+	} {
+		for _, before := range []int{15, 30} { // bytes of it lie before the bound
+			body := start + strings.Repeat(" ", markup.MaxToken-before) + written + strings.Repeat(" ", 100)
+			if got := parseBody("text/html", body).Hosts; !slices.Contains(got, listed) {
+				t.Errorf("%q, %d bytes before the bound: hosts %q", start, before, got)
+			}
+		}
+	}
+}
+
+// What is left of such a token is read as markup, and so can swallow the links that follow.
+func TestAHugeCommentIsALimit(t *testing.T) {
+	for _, start := range []string{"<!--", "<!doctype ", "<?", "<p "} {
+		m := parseBody("text/html", start+strings.Repeat("x ", markup.MaxToken/2+maxURL)+`<i title=" --><a href=//listed.example>">`)
+		if !slices.Contains(m.Limits, TagLimit) {
+			t.Errorf("%q: limits %q", start, m.Limits)
+		}
+	}
+}
+
 func TestAllPartsGoesPastTheLimit(t *testing.T) {
 	m := parseBody("multipart/mixed; boundary=b", numbered("--b\nContent-Type: a/b; name=%d\n\nx\n", 3*maxParts))
 	parts := slices.Collect(m.AllParts())

@@ -21,13 +21,13 @@ func HoldsRawText(tag atom.Atom) bool {
 func (s *Scanner) RawText() []byte {
 	text := s.ahead()
 	switch s.Tag {
-	case atom.Plaintext:
-		s.take(len(text))
+	case atom.Plaintext: // which has no end tag
 	case atom.Script:
-		s.take(scriptSize(text))
+		text = text[:scriptSize(text)]
 	default:
-		s.take(rawTextSize(text, "</"+s.Tag.String()))
+		text = text[:rawTextSize(text, "</"+s.Tag.String())]
 	}
+	s.take(pieceSize(text))
 	return withoutNUL(s.Raw)
 }
 

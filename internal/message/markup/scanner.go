@@ -16,7 +16,7 @@ import (
 )
 
 // MaxToken bounds one tag, comment or run of text. Longer text comes in pieces,
-// a comment ends there, and a tag is Unfinished.
+// and all else is Unfinished.
 const MaxToken = 1 << 20
 
 // Kind is what a token is.
@@ -30,7 +30,7 @@ const (
 	EndTag
 	Comment
 	Doctype
-	Unfinished // a tag that the end of the page, or MaxToken, cuts off
+	Unfinished // a tag that the end of the page cuts off, or any markup that reaches MaxToken
 )
 
 // Scanner reads one page. What it hands out is not to be changed, and is valid until the next token.
@@ -82,9 +82,27 @@ func (s *Scanner) refill() {
 
 // Next reads a token.
 func (s *Scanner) Next() Kind {
-	kind, size := s.scan(s.ahead())
+	text := s.ahead()
+	kind, size := s.scan(text)
+	switch {
+	case kind == Text:
+		size = pieceSize(text[:size])
+	case size == MaxToken && (kind == Comment || kind == Doctype):
+		kind = Unfinished
+	}
 	s.take(size)
 	return kind
+}
+
+// pieceSize ends a text that MaxToken has cut off between two words, so that no link or reference is cut in two.
+func pieceSize(text []byte) int {
+	const from = MaxToken - 4<<10
+	if len(text) == MaxToken {
+		if gap := bytes.LastIndexAny(text[from:], " \t\r\n\"'"); gap >= 0 {
+			return from + gap
+		}
+	}
+	return len(text)
 }
 
 func (s *Scanner) take(size int) {
