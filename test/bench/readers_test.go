@@ -57,7 +57,7 @@ func readers(t *testing.T, _ corpus) {
 
 func (read reading) cpu(t *testing.T) float64 {
 	debug.FreeOSMemory() // lest it pay for what was made before it
-	return ownCPU(t, func() { must(t, read()) })
+	return ownCPU(func() { must(t, read()) })
 }
 
 func (read reading) allocated(t *testing.T) (mebibytes float64) {

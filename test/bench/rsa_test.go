@@ -8,7 +8,6 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -27,9 +26,9 @@ func printBareRSA(t *testing.T, key *rsa.PrivateKey) {
 	for range *rounds {
 		var signature []byte
 		var err error
-		goSigns = append(goSigns, ownCPU(t, func() { signature, err = rsa.SignPKCS1v15(nil, key, crypto.SHA256, digest[:]) }))
+		goSigns = append(goSigns, ownCPU(func() { signature, err = rsa.SignPKCS1v15(nil, key, crypto.SHA256, digest[:]) }))
 		must(t, err)
-		goVerifies = append(goVerifies, ownCPU(t, func() { err = rsa.VerifyPKCS1v15(&key.PublicKey, crypto.SHA256, digest[:], signature) }))
+		goVerifies = append(goVerifies, ownCPU(func() { err = rsa.VerifyPKCS1v15(&key.PublicKey, crypto.SHA256, digest[:], signature) }))
 		must(t, err)
 		signs, verifies := openSSLSpeed(t)
 		theySign, theyVerify = append(theySign, signs), append(theyVerify, verifies)
@@ -52,20 +51,15 @@ func openSSLSpeed(t *testing.T) (signing, verifying float64) {
 }
 
 // ownCPU repeats a job in this process, and returns its milliseconds of CPU.
-func ownCPU(t *testing.T, job func()) float64 {
+func ownCPU(job func()) float64 {
 	const least = 150 * time.Millisecond
-	used := func() time.Duration {
-		var usage syscall.Rusage
-		must(t, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-		return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-	}
-	begun, done := used(), 0
-	for used()-begun < least {
+	begun, done := usedCPU(), 0
+	for usedCPU()-begun < least {
 		more := done/4 + 1
 		for range more {
 			job()
 		}
 		done += more
 	}
-	return 1000 * (used() - begun).Seconds() / float64(done)
+	return 1000 * (usedCPU() - begun).Seconds() / float64(done)
 }

@@ -62,7 +62,7 @@ func costsAt(t *testing.T, s growingStore, size int) (costs []jobCost) {
 		done := 0
 		for range *rounds {
 			awaitQuiet()
-			runs = append(runs, ownCPU(t, func() {
+			runs = append(runs, ownCPU(func() {
 				j.do(done)
 				done++
 			}))
