@@ -131,11 +131,11 @@ func (r *htmlReader) readSource(tag atom.Atom, value []byte) {
 // readRefresh reads content="5; url=...".
 func (r *htmlReader) readRefresh(tag atom.Atom, value []byte) {
 	url := bytes.TrimLeft(value, "0123456789. \t")
-	if tag != atom.Meta || len(url) == 0 || url[0] != ';' && url[0] != ',' && !hasPrefixFold(url, "url") {
+	if tag != atom.Meta || len(url) == 0 || url[0] != ';' && url[0] != ',' && !ascii.HasPrefixFold(url, "url") {
 		return
 	}
 	url = bytes.TrimLeft(url, ";, \t")
-	if hasPrefixFold(url, "url") {
+	if ascii.HasPrefixFold(url, "url") {
 		url = bytes.TrimLeft(url[len("url"):], "= \t")
 	}
 	r.addURL(url, Redirect)
@@ -192,12 +192,12 @@ func (r *htmlReader) searchCSS(css []byte) {
 		}
 		var value []byte
 		switch {
-		case hasPrefixFold(css[at-1:], "@namespace"):
+		case ascii.HasPrefixFold(css[at-1:], "@namespace"):
 			value, _, _ = bytes.Cut(css[at:], []byte(";"))
-		case hasPrefixFold(css[at-1:], "@import"):
+		case ascii.HasPrefixFold(css[at-1:], "@import"):
 			value, _, _ = bytes.Cut(css[at:], []byte(";"))
 			r.finder.searchText(value, Resource)
-		case hasPrefixFold(css[max(0, at-len("url(")):], "url("):
+		case ascii.HasPrefixFold(css[max(0, at-len("url(")):], "url("):
 			value, _, _ = bytes.Cut(css[at:], []byte(")"))
 			r.addURL(value, Image)
 		}

@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"chkmail/internal/sys/ascii"
 )
 
 const maxDate = 512
@@ -135,7 +137,7 @@ func readDay(text string) (year int, month time.Month, day int) {
 func monthNamed(word string) time.Month {
 	const shortest = 3
 	for month := time.January; month <= time.December; month++ {
-		if len(word) >= shortest && hasPrefixFold(month.String(), word) {
+		if len(word) >= shortest && ascii.HasPrefixFold(month.String(), word) {
 			return month
 		}
 	}

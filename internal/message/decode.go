@@ -3,6 +3,8 @@ package message
 import (
 	"bytes"
 	"strings"
+
+	"chkmail/internal/sys/ascii"
 )
 
 // The decoders here cannot fail: where the standard library stops at a fault,
@@ -102,19 +104,4 @@ func hexDigit(c byte) byte {
 
 func isSpace(c byte) bool { return c == ' ' || '\t' <= c && c <= '\r' }
 
-func isLetter(c byte) bool { return 'a' <= c|0x20 && c|0x20 <= 'z' }
-
-func isAlphanumeric(c byte) bool { return isLetter(c) || '0' <= c && c <= '9' }
-
-// hasPrefixFold compares with a lower-case prefix.
-func hasPrefixFold[T string | []byte](text T, prefix string) bool {
-	if len(text) < len(prefix) {
-		return false
-	}
-	for i := range len(prefix) {
-		if c := text[i]; c != prefix[i] && (!isLetter(c) || c|0x20 != prefix[i]) {
-			return false
-		}
-	}
-	return true
-}
+func isAlphanumeric(c byte) bool { return ascii.IsLetter(c) || '0' <= c && c <= '9' }

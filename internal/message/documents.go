@@ -7,6 +7,7 @@ import (
 
 	"chkmail/internal/message/budget"
 	"chkmail/internal/message/document"
+	"chkmail/internal/sys/ascii"
 )
 
 const (
@@ -217,7 +218,7 @@ func (f *linkFinder) searchDocument(found document.Found, kind LinkKind) {
 
 // parseDocumentLink also takes a name without a scheme, and Windows' ways to name a remote file.
 func parseDocumentLink(written string) (link Link, tail string) {
-	if _, share, found := strings.Cut(written, `\\`); found && (hasPrefixFold(written, "file:") || strings.HasPrefix(written, `\\`)) {
+	if _, share, found := strings.Cut(written, `\\`); found && (ascii.HasPrefixFold(written, "file:") || strings.HasPrefix(written, `\\`)) {
 		host, path, _ := strings.Cut(strings.TrimLeft(share, `\`), `\`)
 		host, _, _ = strings.Cut(host, "@") // WebDAV's @SSL or @port
 		written = "file://" + host + "/" + path

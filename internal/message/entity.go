@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"chkmail/internal/message/budget"
+	"chkmail/internal/sys/ascii"
 )
 
 // maxStrayLines is how far past a malformed line a header may resume.
@@ -101,7 +102,7 @@ func (w *walker) findResumption() int {
 		if level, _ := w.delimiter(line); level >= 0 || isBlankLine(line) {
 			break
 		}
-		if (hasPrefixFold(line, "content-") || hasPrefixFold(line, "subject:") || hasPrefixFold(line, "from:")) && fieldColon(line) > 0 {
+		if (ascii.HasPrefixFold(line, "content-") || ascii.HasPrefixFold(line, "subject:") || ascii.HasPrefixFold(line, "from:")) && fieldColon(line) > 0 {
 			return at
 		}
 		at += len(line)
@@ -125,7 +126,7 @@ func fieldColon[T string | []byte](line T) int {
 	for at < len(line) && (line[at] == ' ' || line[at] == '\t') {
 		at++
 	}
-	if at == len(line) || line[at] != ':' || hasPrefixFold(line[at:], "://") {
+	if at == len(line) || line[at] != ':' || ascii.HasPrefixFold(line[at:], "://") {
 		return -1
 	}
 	return at
@@ -184,7 +185,7 @@ func (w *walker) readContentType(e *entity, value string) {
 		e.Type = "text/plain"
 		if len(e.boundaries) > 0 {
 			e.Type = "multipart/mixed"
-		} else if hasPrefixFold(strings.ReplaceAll(value, " ", ""), "text/html") {
+		} else if ascii.HasPrefixFold(strings.ReplaceAll(value, " ", ""), "text/html") {
 			e.Type = "text/html"
 		}
 	}

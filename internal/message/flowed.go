@@ -1,6 +1,10 @@
 package message
 
-import "bytes"
+import (
+	"bytes"
+
+	"chkmail/internal/sys/ascii"
+)
 
 // declaresDelSp reports whether a mail has the parameter DelSp=yes anywhere. A
 // mailer sets it on all its text or on none, and a wrong guess only adds links.
@@ -12,7 +16,7 @@ func declaresDelSp(raw []byte) bool {
 			return false
 		}
 		before = bytes.TrimRight(before, " \t")
-		if hasPrefixFold(before[max(0, len(before)-len(name)):], name) && hasPrefixFold(bytes.TrimLeft(after, " \t\""), "yes") {
+		if ascii.HasPrefixFold(before[max(0, len(before)-len(name)):], name) && ascii.HasPrefixFold(bytes.TrimLeft(after, " \t\""), "yes") {
 			return true
 		}
 		raw = after

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/net/html/atom"
 
 	"chkmail/internal/message/markup"
+	"chkmail/internal/sys/ascii"
 )
 
 // HTML is what one pass over an HTML part showed.
@@ -143,7 +144,7 @@ func (r *htmlReader) readUnfinished(raw []byte) {
 // readComment looks into the conditional comments that Outlook shows.
 func (r *htmlReader) readComment(raw []byte) {
 	r.facts.Comments++
-	if !r.nested && !r.finder.done && hasPrefixFold(raw, "<!--[if") && bytes.Contains(raw, []byte("=")) {
+	if !r.nested && !r.finder.done && ascii.HasPrefixFold(raw, "<!--[if") && bytes.Contains(raw, []byte("=")) {
 		_, inner, _ := bytes.Cut(raw, []byte(">"))
 		reader := htmlReader{finder: r.finder, base: r.base, nested: true}
 		reader.search(inner, nil)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"chkmail/internal/sys/ascii"
 	"chkmail/internal/sys/hostname"
 )
 
@@ -156,7 +157,7 @@ func wrappedAt(tail string, at int) (start, authority int) {
 		if length := schemeBefore(tail[:at]); length > 0 && strings.HasPrefix(rest, "/") {
 			return at - length, at + 1
 		}
-	case c == '=' && (strings.HasPrefix(rest, "//") || hasPrefixFold(rest, "www.")):
+	case c == '=' && (strings.HasPrefix(rest, "//") || ascii.HasPrefixFold(rest, "www.")):
 		return at + 1, at + 1
 	case (c == '=' || c == '/') && strings.HasPrefix(rest, base64HTTP):
 		return at + 1, inBase64
@@ -167,7 +168,7 @@ func wrappedAt(tail string, at int) (start, authority int) {
 // schemeBefore returns the length of the web scheme with which text ends, or 0.
 func schemeBefore[T string | []byte](text T) int {
 	for _, scheme := range [...]string{"http", "https", "ftp"} {
-		if len(text) >= len(scheme) && hasPrefixFold(text[len(text)-len(scheme):], scheme) {
+		if len(text) >= len(scheme) && ascii.HasPrefixFold(text[len(text)-len(scheme):], scheme) {
 			return len(scheme)
 		}
 	}
@@ -216,7 +217,7 @@ func splitAuthority(url string, start int, inProse bool) (link Link, tail string
 // parseAttribute reads a URL as a browser reads an href. The link has no host
 // if the URL is relative or is not for the web.
 func parseAttribute(value []byte) (link Link, tail string, relative bool) {
-	if hasPrefixFold(value, "data:") || hasPrefixFold(value, "cid:") {
+	if ascii.HasPrefixFold(value, "data:") || ascii.HasPrefixFold(value, "cid:") {
 		return link, "", false
 	}
 	url := strings.TrimFunc(string(value), func(r rune) bool { return r <= ' ' || r == '"' || r == '\'' || r == 0xa0 || hostname.Ignorable(r) })
@@ -230,9 +231,9 @@ func parseAttribute(value []byte) (link Link, tail string, relative bool) {
 	case len(url) > 2 && strings.Trim(url[:2], `/\`) == "":
 		link, tail = splitAuthority(url, 0, false)
 	case end > 0 && url[end] == ':' && !strings.Contains(url[:end], "."):
-		if hasPrefixFold(url, "file://") && !hasPrefixFold(url, "file:///") {
+		if ascii.HasPrefixFold(url, "file://") && !ascii.HasPrefixFold(url, "file:///") {
 			link, tail = splitAuthority(url, end+1, false)
-		} else if !hasPrefixFold(url, "mailto:") {
+		} else if !ascii.HasPrefixFold(url, "mailto:") {
 			tail = url[end+1:] // javascript: and its like may carry a web address
 		}
 	default:

@@ -48,7 +48,7 @@ func (p *Part) Content() []byte {
 // ContentSize is about as much memory as Content takes.
 func (p *Part) ContentSize() int64 {
 	switch {
-	case strings.Contains(p.Encoding, "base64"):
+	case p.isBase64():
 		return int64(len(p.Raw)) / 4 * 3
 	case p.isEncoded():
 		return int64(len(p.Raw))
@@ -77,7 +77,7 @@ func (p *Part) textSize() int64 {
 
 func (p *Part) decode() ([]byte, Defect) {
 	switch {
-	case strings.Contains(p.Encoding, "base64"):
+	case p.isBase64():
 		content, wellFormed := decodeBase64(p.Raw)
 		if !wellFormed {
 			return content, BadBase64
@@ -96,7 +96,7 @@ func (p *Part) decode() ([]byte, Defect) {
 }
 
 func (p *Part) isEncoded() bool {
-	return strings.Contains(p.Encoding, "base64") || strings.Contains(p.Encoding, "quoted") || strings.Contains(p.Encoding, "uue")
+	return p.isBase64() || strings.Contains(p.Encoding, "quoted") || strings.Contains(p.Encoding, "uue")
 }
 
 // IsAttachment reports whether the part is offered as a file.

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/net/publicsuffix"
 
+	"chkmail/internal/sys/ascii"
 	"chkmail/internal/sys/hostname"
 )
 
@@ -227,7 +228,7 @@ func nameAround(text []byte, from, dot int) (start, end int) {
 
 func isInAddressOrPath(text []byte, start, end int) bool {
 	if start > 0 && strings.IndexByte(`@/\$%`, text[start-1]) >= 0 {
-		return !bytes.HasSuffix(text[:start], []byte("//")) && (text[start-1] == '@' || !hasPrefixFold(text[start:], "www."))
+		return !bytes.HasSuffix(text[:start], []byte("//")) && (text[start-1] == '@' || !ascii.HasPrefixFold(text[start:], "www."))
 	}
 	for _, c := range text[end:min(len(text), end+64)] {
 		if !isAlphanumeric(c) && c != '+' && c != '=' && c != '.' && c != '-' && c != '_' {
@@ -242,7 +243,7 @@ func bareHost(name []byte, hasPath bool) string {
 	name = bytes.TrimRight(name, ".-_")
 	dot := bytes.LastIndexByte(name, '.')
 	last := name[dot+1:]
-	if dot <= 0 || len(last) < 2 || last[0] < utf8.RuneSelf && !isLetter(last[0]) {
+	if dot <= 0 || len(last) < 2 || last[0] < utf8.RuneSelf && !ascii.IsLetter(last[0]) {
 		return ""
 	}
 	host, ok := hostname.Canonical(string(name))

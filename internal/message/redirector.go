@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"chkmail/internal/sys/ascii"
 	"chkmail/internal/sys/hostname"
 )
 
@@ -63,7 +64,7 @@ func carriedTarget(tail string) string {
 	for pair := range strings.SplitSeq(query, "&") {
 		_, value, _ := strings.Cut(pair, "=")
 		switch {
-		case hasPrefixFold(value, "http"):
+		case ascii.HasPrefixFold(value, "http"):
 			return percentDecode(value)
 		case strings.HasPrefix(value, base64HTTP):
 			return fromBase64URL(percentDecode(value))
@@ -158,7 +159,7 @@ func fromBase64URL(code string) string {
 }
 
 func webAddress(text string) string {
-	if !hasPrefixFold(text, "http") {
+	if !ascii.HasPrefixFold(text, "http") {
 		return ""
 	}
 	return text

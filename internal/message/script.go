@@ -1,6 +1,9 @@
 package message
 
-import "chkmail/internal/message/document"
+import (
+	"chkmail/internal/message/document"
+	"chkmail/internal/sys/ascii"
+)
 
 // searchScript finds the full URLs in code, also those in base64, in escapes or in pieces.
 func (f *linkFinder) searchScript(script []byte) {
@@ -15,9 +18,9 @@ func (f *linkFinder) searchScript(script []byte) {
 // readInlineAddress looks into a URL that holds a script, a page or a picture itself.
 func (r *htmlReader) readInlineAddress(value []byte) {
 	switch {
-	case hasPrefixFold(value, "javascript:"), hasPrefixFold(value, "data:text/"), hasPrefixFold(value, "data:application/"):
+	case ascii.HasPrefixFold(value, "javascript:"), ascii.HasPrefixFold(value, "data:text/"), ascii.HasPrefixFold(value, "data:application/"):
 		r.finder.searchScript(value)
-	case r.keep && hasPrefixFold(value, "data:image/") && len(r.facts.pictures) < maxPictures:
+	case r.keep && ascii.HasPrefixFold(value, "data:image/") && len(r.facts.pictures) < maxPictures:
 		r.facts.pictures = append(r.facts.pictures, &Part{Raw: document.InlineData(value)})
 	}
 }

@@ -60,7 +60,7 @@ func (s *styleSheet) apply(e *styledTag) {
 func (s *styleSheet) readPage(page []byte) {
 	end := 0
 	for at := indexFrom(page, 0, '<'); at < len(page); at = indexFrom(page, at+1, '<') {
-		if hasPrefixFold(page[at:], "</style") {
+		if ascii.HasPrefixFold(page[at:], "</style") {
 			end = at
 		}
 	}
@@ -229,5 +229,5 @@ func selectsOwnText(pseudo []byte) bool {
 
 func isTypeSelector(tag []byte) bool {
 	isOther := func(c byte) bool { return !isAlphanumeric(c) }
-	return len(tag) == 0 || string(tag) == "*" || isLetter(tag[0]) && !slices.ContainsFunc(tag, isOther)
+	return len(tag) == 0 || string(tag) == "*" || ascii.IsLetter(tag[0]) && !slices.ContainsFunc(tag, isOther)
 }

@@ -10,6 +10,7 @@ import (
 
 	"chkmail/internal/message/budget"
 	"chkmail/internal/message/unpack"
+	"chkmail/internal/sys/ascii"
 )
 
 // wrappers are the formats that need this package to be read.
@@ -32,7 +33,7 @@ func (p *Part) IsFile() bool {
 }
 
 func (p *Part) holdsUU() bool {
-	if !strings.Contains(p.Encoding, "base64") {
+	if !p.isBase64() {
 		return bytes.Contains(p.Raw, []byte("begin ")) && hasUUBlock(p.Content())
 	}
 	return hasUUBlock(p.head(maxPartText))
@@ -65,9 +66,9 @@ func startsAsMail(head []byte) bool {
 		if isBlankLine(line) || fieldColon(line) < 0 && !isSpace(line[0]) {
 			break
 		}
-		hasSender = hasSender || hasPrefixFold(line, "from:")
-		hasSubject = hasSubject || hasPrefixFold(line, "subject:")
-		if hasSender && hasSubject || hasPrefixFold(line, "content-type:") || hasPrefixFold(line, "content-disposition:") {
+		hasSender = hasSender || ascii.HasPrefixFold(line, "from:")
+		hasSubject = hasSubject || ascii.HasPrefixFold(line, "subject:")
+		if hasSender && hasSubject || ascii.HasPrefixFold(line, "content-type:") || ascii.HasPrefixFold(line, "content-disposition:") {
 			return true
 		}
 	}

@@ -53,8 +53,6 @@ func hiddenText(e *evidence) finding {
 	return finding{}
 }
 
-func isASCIILetter(b byte) bool { return (b|0x20)-'a' < 26 }
-
 func imageOnly(e *evidence) finding {
 	const caption = 10
 	if len(e.html) == 0 || e.html[0].HTML.RemoteImages == 0 || letters(e.html[0].Text, caption) == caption {

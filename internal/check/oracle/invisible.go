@@ -34,13 +34,13 @@ func countSplits(text []byte, mayBeHyphenated bool) (count int) {
 		return 0
 	}
 	for at := 1; at < len(text); at++ {
-		if text[at] < utf8.RuneSelf || !isASCIILetter(text[at-1]) {
+		if text[at] < utf8.RuneSelf || !ascii.IsLetter(text[at-1]) {
 			continue
 		}
 		rest := bytes.TrimLeftFunc(text[at:], invisibles.Of)
 		run := text[at : len(text)-len(rest)]
 		isHyphenation := mayBeHyphenated && string(run) == string(softHyphen) && endsInSyllable(text[:at])
-		if len(run) > 0 && len(rest) > 0 && isASCIILetter(rest[0]) && !isHyphenation {
+		if len(run) > 0 && len(rest) > 0 && ascii.IsLetter(rest[0]) && !isHyphenation {
 			count++
 		}
 		at += len(run)

@@ -7,6 +7,7 @@ import (
 
 	"chkmail/internal/sys/hostname"
 
+	"chkmail/internal/sys/ascii"
 	"golang.org/x/net/idna"
 )
 
@@ -20,7 +21,7 @@ func countScripts(word string) (c census) {
 	for _, r := range word {
 		switch {
 		case r < utf8.RuneSelf:
-			if isASCIILetter(byte(r)) {
+			if ascii.IsLetter(byte(r)) {
 				c.latin++
 			}
 		case strings.ContainsRune(latinTwins, r):

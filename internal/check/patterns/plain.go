@@ -7,6 +7,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"chkmail/internal/sys/ascii"
 	"chkmail/internal/sys/runetable"
 )
 
@@ -32,10 +33,10 @@ func plain(room, text []byte) []byte {
 			form := plainForms.Of(r)
 			out, letter = form.appendTo(out), form.isLetter
 		case b-'0' < 10:
-			if afterLetter || i+1 < len(text) && isLetter(text[i+1]) {
+			if afterLetter || i+1 < len(text) && ascii.IsLetter(text[i+1]) {
 				b = "oi2ea56789"[b-'0']
 			}
-			out, letter = append(out, b), isLetter(b)
+			out, letter = append(out, b), ascii.IsLetter(b)
 		case afterLetter:
 			if sign := strings.IndexByte("|@&", b); sign >= 0 {
 				out, letter = append(out, "lae"[sign]), true
@@ -69,7 +70,7 @@ const (
 
 var wordClasses = func() (classes [256]byte) {
 	for b := range classes {
-		if isLetter(byte(b)) {
+		if ascii.IsLetter(byte(b)) {
 			classes[b] = asciiLetter
 		} else if b != ' ' {
 			classes[b] = other
@@ -77,8 +78,6 @@ var wordClasses = func() (classes [256]byte) {
 	}
 	return classes
 }()
-
-func isLetter(b byte) bool { return (b|0x20)-'a' < 26 }
 
 func appendBlank(out []byte) []byte {
 	if len(out) == 0 || out[len(out)-1] == ' ' {

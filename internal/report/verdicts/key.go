@@ -4,8 +4,8 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"unicode"
 
+	"chkmail/internal/sys/ascii"
 	"chkmail/internal/verdict"
 )
 
@@ -32,7 +32,7 @@ func parseKey(typed string) key {
 	if bare := strings.TrimSuffix(text, ":"); bare != "" {
 		text = bare
 	}
-	return key{text: text, foreign: !isASCII(text)}
+	return key{text: text, foreign: !ascii.Is(text)}
 }
 
 func parseIP(text string) (netip.Addr, bool) {
@@ -94,7 +94,7 @@ func (k key) isPartOf(text string) bool {
 	case k.text == "":
 		return true
 	case k.foreign:
-		return !isASCII(text) && strings.Contains(strings.ToLower(text), k.text)
+		return !ascii.Is(text) && strings.Contains(strings.ToLower(text), k.text)
 	}
 	first := k.text[0] | 0x20
 	for i := range max(len(text)-len(k.text)+1, 0) {
@@ -103,15 +103,6 @@ func (k key) isPartOf(text string) bool {
 		}
 	}
 	return false
-}
-
-func isASCII(text string) bool {
-	for i := range len(text) {
-		if text[i] > unicode.MaxASCII {
-			return false
-		}
-	}
-	return true
 }
 
 func (k key) is(text string) bool { return strings.EqualFold(k.text, text) }
