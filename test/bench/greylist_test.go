@@ -15,6 +15,7 @@ import (
 func greylisting(t *testing.T, _ corpus) {
 	contenders := []contender{greylister(t, "chkmail", nil), startPostgrey(t), startIdleServer(t)}
 	measure.Table("Cost of a greylist request", fmt.Sprintf("Postfix policy requests on %d connections, each for a new triplet, and each greylisted. "+
+		"Like postgrey, chkmail only greylists: a check that asks DNS would take the requests out of its batching loop. "+
 		"Both servers log every request; chkmail also keeps its verdict history. The server that does nothing is a process in Go "+
 		"with a goroutine for each connection, which defers each request without looking at it.", connections),
 		"Server | CPU ms a request | Requests a second | PSS MiB | Answers in the last batch")
