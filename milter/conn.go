@@ -19,8 +19,8 @@ import (
 const (
 	maxPacket       = 1 << 20
 	bufferSize      = 32 << 10
-	chunkBufferSize = 128 << 10 // for a connection that brings whole chunks of body
-	outputSize      = 4 << 10   // the part of the buffer that is for answers
+	chunkBufferSize = 96 << 10 // for a connection that brings whole chunks of body
+	outputSize      = 4 << 10  // the part of the buffer that is for answers
 	// An MTA negotiates at once, and takes our answers at once.
 	promptly = 30 * time.Second
 	// drainGrace lets a client that has just connected begin its message.

@@ -27,14 +27,6 @@ import (
 	"chkmail/internal/version"
 )
 
-// memoryBesideMail is what the daemon may use beyond MAX_BUFFERED_BYTES before
-// the garbage collector works harder. We promise 128 MiB, of which the rest is
-// for the program's own pages and for what is allocated while the collector runs.
-const memoryBesideMail = 64 << 20
-
-// leastMemory keeps a small MAX_BUFFERED_BYTES from leaving too little for Bayes and the store.
-const leastMemory = 128 << 20
-
 type daemon struct {
 	source   config.Source
 	started  *config.Config // as at the start, for what only a restart can change
@@ -166,19 +158,6 @@ func (d *daemon) buildRules(c *config.Config) (*filter.Rules, error) {
 func (d *daemon) logFaults(rules *filter.Rules) {
 	d.warnAll(problemsOf(rules))
 	d.logNotes(rules)
-}
-
-// heapGrowth is in percent, against Go's 100. Most of our heap is tables without
-// pointers, so collecting more often costs little and saves a fifth of the memory.
-const heapGrowth = 60
-
-func limitMemory(c *config.Config) {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(heapGrowth)
-	}
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(max(c.MaxBufferedBytes+memoryBesideMail, leastMemory))
-	}
 }
 
 // awaitStore outwaits a command that has LevelDB open. One that is running sees

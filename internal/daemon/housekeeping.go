@@ -18,6 +18,7 @@ func (d *daemon) tasks() []check.Task {
 	tasks := []check.Task{
 		{Name: "renewing open connections", Every: filter.RenewEvery, Do: func(context.Context) error { return f.RenewLeases(time.Now()) }},
 		{Name: "following lessons and the URL list", Every: 10 * time.Second, Do: func(context.Context) error { return d.Refresh() }},
+		{Name: "pacing the garbage collector", Every: 5 * time.Second, Do: paceCollector},
 		{Name: "saving the statistics", Every: 2 * time.Minute, Do: func(context.Context) error { return f.Stats.Save() }},
 		{Name: "checking health", Every: 10 * time.Second, AtStart: true, AfterReload: true, Do: d.probeStore},
 		{Name: "reading the tables", Every: rules.Config.AutoReload, Do: d.reloadTables},

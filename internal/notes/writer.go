@@ -10,7 +10,7 @@ import (
 
 const (
 	maxWaiting    = 2 << 20
-	worthFlushing = maxWaiting / 4
+	worthFlushing = maxWaiting / 8
 	// A file is read whole and expires whole, so each holds a small share of the bounds.
 	filesPerBound = 16
 	maxFileSize   = 4 << 20

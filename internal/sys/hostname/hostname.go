@@ -4,9 +4,11 @@
 package hostname
 
 import (
+	"hash/maphash"
 	"net/netip"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"unicode"
 	"unicode/utf8"
 
@@ -124,8 +126,27 @@ func Registered(host string) string {
 	if strings.Count(host, ".") < 2 || IsIP(host) {
 		return host
 	}
-	if domain, err := publicsuffix.EffectiveTLDPlusOne(host); err == nil {
-		return domain
+	slot := &recent[maphash.String(recentSeed, host)%uint64(len(recent))]
+	if known := slot.Load(); known != nil && known.host == host {
+		return host[known.domainStart:]
 	}
-	return host
+	domain, err := publicsuffix.EffectiveTLDPlusOne(host)
+	if err != nil {
+		domain = host
+	}
+	if len(host) <= maxName {
+		slot.Store(&registration{strings.Clone(host), len(host) - len(domain)})
+	}
+	return domain
+}
+
+// recent holds the last answers of Registered, since one message makes many checks ask about the same few hosts.
+var (
+	recent     [256]atomic.Pointer[registration]
+	recentSeed = maphash.MakeSeed()
+)
+
+type registration struct {
+	host        string
+	domainStart int
 }

@@ -1,6 +1,7 @@
 package hostname
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 )
@@ -36,4 +37,17 @@ func FuzzCanonical(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestRegisteredAnswersAlikeEachTime(t *testing.T) {
+	for range 2 {
+		for i := range 2 * len(recent) {
+			for _, domain := range []string{fmt.Sprintf("shop%d.co.uk", i), fmt.Sprintf("shop%d.com", i), fmt.Sprintf("shop%d.github.io", i)} {
+				host := "www.mail." + domain
+				if first, again := Registered(host), Registered(host); first != domain || again != domain {
+					t.Fatalf("%s is at %s, and then at %s", host, first, again)
+				}
+			}
+		}
+	}
 }
