@@ -92,7 +92,7 @@ deb rpm: build $(NFPM)
 package-test: $(NFPM) ## As root: try the .deb, "make install" and "chkmail setup" on a private overlay of this machine
 	CI=true go -C test test -tags packages -count=1 -timeout 30m -v -run '^TestPackage'
 
-bench: ## Measure cost and accuracy beside rspamd, postgrey and bogofilter (PARTS, ROUNDS, MODERN)
+bench: ## Measure cost and accuracy beside rspamd, OpenDKIM, postgrey and bogofilter (PARTS, ROUNDS, MODERN)
 	@CI=true CGO_ENABLED=0 go -C test/bench test -tags bench -count=1 -timeout 0 -parts '$(PARTS)' -rounds $(ROUNDS) -modern '$(abspath $(MODERN))'
 
 soak: ## Account for mail under faults and overload (PARTS, MESSAGES, SEED)

@@ -120,9 +120,10 @@ func (s *style) has(p property) bool              { return s.declared&(1<<p) != 
 // read takes in declarations in lower case, which it changes and keeps.
 func (s *style) read(css []byte, usual, important rank) {
 	blankComments(css)
-	for start, end := 0, 0; start < len(css); start = end + 1 {
-		end = indexFrom(css, start, ';')
+	for start := 0; start < len(css); {
+		end := indexFrom(css, start, ';')
 		text := bytes.TrimSpace(css[start:end])
+		start = end + 1
 		if !mayBeKnown(text) {
 			continue
 		}

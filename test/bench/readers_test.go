@@ -79,7 +79,7 @@ func documentOf(build func(t *testing.T, size int) []byte) func(*testing.T, int)
 		return func() error {
 			found := document.Read("", "", file, budget.Alone())
 			if found.Unread != nil || !slices.Contains(found.Links, lastLink) {
-				return fmt.Errorf("the last link is not among the %d found: %v", len(found.Links), found.Unread)
+				return fmt.Errorf("the last link is not among the %d found: %w", len(found.Links), found.Unread)
 			}
 			return nil
 		}
@@ -157,7 +157,7 @@ func archiveOf(pack func(*testing.T, []member) []byte) func(*testing.T, int) rea
 			var seen wholeMembers
 			mime.Unpack(unpack.Attachment("files", file, budget.Alone()), &seen)
 			if !seen.sawLast {
-				return fmt.Errorf("the last member was not read: %v", seen.unread)
+				return fmt.Errorf("the last member was not read: %w", seen.unread)
 			}
 			return nil
 		}

@@ -40,8 +40,9 @@ func (s *Scanner) resolve(text []byte, inAttribute bool) []byte {
 			decoded = appendResolved(decoded, reference, inAttribute)
 		}
 	}
-	s.decoded = append(decoded, text...)
-	return s.decoded
+	decoded = append(decoded, text...)
+	s.decoded = decoded
+	return decoded
 }
 
 func isNumeric(reference []byte) bool { return len(reference) > 1 && reference[1] == '#' }
