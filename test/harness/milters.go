@@ -16,7 +16,10 @@ type OpenDKIM struct {
 	Record string // its public key, as a line for StartDNS
 }
 
-const openDKIMConfig = `Socket inet:%s@127.0.0.1
+// restarting stands in for systemd: among many thousand messages, one of these milters crashes now and then.
+const restarting = "AutoRestart true\n"
+
+const openDKIMConfig = restarting + `Socket inet:%s@127.0.0.1
 Mode sv
 Domain example.test
 Selector opendkim
@@ -46,7 +49,7 @@ func StartOpenDKIM(t testing.TB, resolver *DNS) *OpenDKIM {
 	return &OpenDKIM{Addr: addr, Record: keyRecord("opendkim", "example.test", "rsa", public)}
 }
 
-const openDMARCConfig = `Socket inet:%s@127.0.0.1
+const openDMARCConfig = restarting + `Socket inet:%s@127.0.0.1
 AuthservID ` + MTAName + `
 RejectFailures true
 IgnoreAuthenticatedClients true
