@@ -14,6 +14,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"syscall"
 	"testing"
 )
 
@@ -62,6 +63,9 @@ func reserve(t testing.TB, port string) bool {
 }
 
 func isFree(port string) bool {
+	// A child that another test starts meanwhile would hold these sockets until its exec.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
 	stream, err := net.Listen("tcp", "127.0.0.1:"+port)
 	if err != nil {
 		return false
