@@ -82,7 +82,7 @@ func Submission(t testing.TB, options SystemOptions) *MailSystem {
 // For another order, set smtpd_milters from $opendkim, $opendmarc and $chkmail.
 func SigningChain(t testing.TB, options SystemOptions) *MailSystem {
 	t.Helper()
-	m := &MailSystem{DKIM: StartOpenDKIM(t, options.DNS)}
+	m := &MailSystem{DKIM: startOpenDKIM(t, options)}
 	chain := []string{
 		"opendkim = inet:" + m.DKIM.Addr,
 		"opendmarc = inet:" + StartOpenDMARC(t, options.DNS),

@@ -35,6 +35,7 @@ type SystemOptions struct {
 	MTAOptions           // for the MTA that strangers connect to; its lines come last, and so win
 	StoreMainCf []string // for the Postfix that has the mailboxes, such as another virtual_transport
 	DNS         *DNS     // needed by SigningChain
+	IsBusy      bool     // SigningChain will get many messages at once
 	// Reinjection replaces the "-o" lines of the server to which a ContentFilter gives mail back.
 	Reinjection []string
 }

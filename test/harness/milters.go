@@ -16,16 +16,13 @@ type OpenDKIM struct {
 	Record string // its public key, as a line for StartDNS
 }
 
-// restarting stands in for systemd: among many thousand messages, one of these milters crashes now and then.
-const restarting = "AutoRestart true\n"
-
-const openDKIMConfig = restarting + `Socket inet:%s@127.0.0.1
+const openDKIMConfig = `Socket inet:%s@127.0.0.1
 Mode sv
 Domain example.test
 Selector opendkim
 KeyFile %s
 RequireSafeKeys false
-ResolverConfiguration %s
+%s
 `
 
 // Every query goes to the test's own server.
@@ -37,19 +34,28 @@ forward-zone:
 	forward-addr: 127.0.0.1@%s
 `
 
-// StartOpenDKIM starts OpenDKIM, which asks resolver for keys.
-func StartOpenDKIM(t testing.TB, resolver *DNS) *OpenDKIM {
+// openDKIMResolver is the setting that sends OpenDKIM to the test's DNS. It parses a
+// ResolverConfiguration for each message, and two at once leave it crashed, or
+// deferring all mail. With Nameservers it stands any load, but finds no key under "test".
+func openDKIMResolver(t testing.TB, dir string, options SystemOptions) string {
+	port := portOf(options.DNS.Addr)
+	if options.IsBusy {
+		return "Nameservers 127.0.0.1@" + port
+	}
+	return "ResolverConfiguration " + writeFile(t, dir, "unbound.conf", fmt.Sprintf(unboundConfig, port))
+}
+
+func startOpenDKIM(t testing.TB, options SystemOptions) *OpenDKIM {
 	t.Helper()
 	dir, addr := Dir(t), FreeAddr(t)
 	private, public := newRSAKey(t)
-	config := fmt.Sprintf(openDKIMConfig, portOf(addr), writeFile(t, dir, "key", private),
-		writeFile(t, dir, "unbound.conf", fmt.Sprintf(unboundConfig, portOf(resolver.Addr))))
+	config := fmt.Sprintf(openDKIMConfig, portOf(addr), writeFile(t, dir, "key", private), openDKIMResolver(t, dir, options))
 	cmd := milterTool(t, "usr/sbin/opendkim").Command("-f", "-x", writeFile(t, dir, "opendkim.conf", config))
 	Start(t, cmd).Await(t, func() bool { return accepts(addr) })
 	return &OpenDKIM{Addr: addr, Record: keyRecord("opendkim", "example.test", "rsa", public)}
 }
 
-const openDMARCConfig = restarting + `Socket inet:%s@127.0.0.1
+const openDMARCConfig = `Socket inet:%s@127.0.0.1
 AuthservID ` + MTAName + `
 RejectFailures true
 IgnoreAuthenticatedClients true

@@ -68,7 +68,7 @@ func (r *rig) startSites() []*site {
 	}
 	for _, s := range sites {
 		s.dovecot = startDovecot(r.t)
-		options := harness.SystemOptions{DNS: r.dns, StoreMainCf: append(slices.Clone(briskPostfix), s.dovecot.Transport())}
+		options := harness.SystemOptions{DNS: r.dns, IsBusy: true, StoreMainCf: append(slices.Clone(briskPostfix), s.dovecot.Transport())}
 		options.MainCf = append(slices.Clone(briskPostfix), "unverified_recipient_reject_code = 550")
 		if s.milter {
 			options.Milter = r.Milter
