@@ -31,10 +31,7 @@ func (r *Rules) Keys(a Attempt) Keys {
 	client := clientOf(ip)
 	network := networkOf(ip, r.options.NetBits)
 	pool := r.poolOf(a)
-	owner := domainOf(a.Sender)
-	if owner != pool { // which is a registered domain already
-		owner = clean(registered(owner))
-	}
+	owner := clean(registered(domainOf(a.Sender)))
 	pair := r.senderPart(a.Sender) + ";" + partOf(a.Recipient, r.options.Recipient)
 	keys := Keys{Black: "grey:black:" + client, ClientPending: "grey:pending:" + client, Member: digest(pair)}
 

@@ -181,10 +181,10 @@ func (r *htmlReader) searchCSS(css []byte) {
 	bracket, rule := -1, -1
 	for at := 0; !r.finder.done; {
 		if bracket < at {
-			bracket = indexFrom(css, at, '(')
+			bracket = ascii.IndexFrom(css, at, '(')
 		}
 		if rule < at {
-			rule = indexFrom(css, at, '@')
+			rule = ascii.IndexFrom(css, at, '@')
 		}
 		at = min(bracket, rule) + 1
 		if at > len(css) {

@@ -25,10 +25,10 @@ func (f *linkFinder) searchText(text []byte, kind LinkKind) {
 	}
 	for at := 0; at < len(text) && !f.done; {
 		if colon < at {
-			colon = indexFrom(text, at, ':')
+			colon = ascii.IndexFrom(text, at, ':')
 		}
 		if dot < at {
-			dot = indexFrom(text, at, '.')
+			dot = ascii.IndexFrom(text, at, '.')
 		}
 		switch {
 		case colon < dot:
@@ -39,14 +39,6 @@ func (f *linkFinder) searchText(text []byte, kind LinkKind) {
 			return
 		}
 	}
-}
-
-// indexFrom returns where c is from that place on, or the end.
-func indexFrom(text []byte, from int, c byte) int {
-	if at := bytes.IndexByte(text[from:], c); at >= 0 {
-		return from + at
-	}
-	return len(text)
 }
 
 // searchStream is searchText for a text too large to hold.

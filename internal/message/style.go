@@ -3,6 +3,8 @@ package message
 import (
 	"bytes"
 	"strconv"
+
+	"chkmail/internal/sys/ascii"
 )
 
 // property is one of the CSS properties that decide whether text can be seen.
@@ -37,6 +39,7 @@ func mayBeKnown(text []byte) bool {
 	return false
 }
 
+// propertyNamed is asked only about what mayBeKnown lets by.
 func propertyNamed(name []byte) (p property, known bool) {
 	switch string(name) {
 	case "display":
@@ -121,7 +124,7 @@ func (s *style) has(p property) bool              { return s.declared&(1<<p) != 
 func (s *style) read(css []byte, usual, important rank) {
 	blankComments(css)
 	for start := 0; start < len(css); {
-		end := indexFrom(css, start, ';')
+		end := ascii.IndexFrom(css, start, ';')
 		text := bytes.TrimSpace(css[start:end])
 		start = end + 1
 		if !mayBeKnown(text) {

@@ -59,7 +59,7 @@ func (s *styleSheet) apply(e *styledTag) {
 // readPage finds the style elements, which also govern the text before them.
 func (s *styleSheet) readPage(page []byte) {
 	end := 0
-	for at := indexFrom(page, 0, '<'); at < len(page); at = indexFrom(page, at+1, '<') {
+	for at := ascii.IndexFrom(page, 0, '<'); at < len(page); at = ascii.IndexFrom(page, at+1, '<') {
 		if ascii.HasPrefixFold(page[at:], "</style") {
 			end = at
 		}
@@ -201,7 +201,7 @@ func parseSelector(text []byte) (key selector, ok bool) {
 		text = classAttribute.ReplaceAll(text, []byte(".$1$2"))
 	}
 	text = text[bytes.LastIndexAny(text, " \t\r\n>+~")+1:]
-	step := text[:indexFrom(text, 0, ':')]
+	step := text[:ascii.IndexFrom(text, 0, ':')]
 	if pseudo := text[len(step):]; len(pseudo) > 0 && !selectsOwnText(pseudo) || bytes.IndexByte(step, '[') >= 0 {
 		return key, false
 	}

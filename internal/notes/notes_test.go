@@ -121,3 +121,22 @@ func FuzzParseNotes(f *testing.F) {
 		}
 	})
 }
+
+func TestAFlushIsCalledForLongBeforeANoteIsDropped(t *testing.T) {
+	var w Writer
+	filling := w.Filling()
+	note := Note{"id", epoch, []Part{{"bayes", make([]byte, 1000)}}}
+	before := 0
+	for ; len(filling) == 0; before++ {
+		if !w.Add(note) {
+			t.Fatal("a note was dropped, and no flush was called for")
+		}
+	}
+	after := 0
+	for w.Add(note) {
+		after++
+	}
+	if before < 100 || after < 4*before {
+		t.Errorf("a flush was called for after %d notes, with room for %d more", before, after)
+	}
+}

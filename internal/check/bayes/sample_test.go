@@ -169,3 +169,11 @@ func TestALessonUnderItsFormerIDCanBeChangedAndForgotten(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+func TestEachUsualTagIsLeftOutOfTheSubject(t *testing.T) {
+	for _, tag := range []string{"[J-XX+.]", "[j-]", "[SUSPECT]", "[suspect]", "[SPAM]", "{Spam?}", "[Possible spam 7.5]", "***SPAM***"} {
+		if got := withoutTags(tag+" [garden] Spring", nil); got != "[garden] Spring" {
+			t.Errorf("with %s: got %q", tag, got)
+		}
+	}
+}

@@ -88,15 +88,12 @@ func (f *fingerprint) hasEnoughPairs() bool {
 
 func (s *sample) readLinks(links []message.Link) {
 	home, all := 0, 0
-	var host, site string
 	for _, link := range links {
 		if link.Kind != message.Anchor && link.Kind != message.InText && link.Kind != message.Form || link.Host == "" {
 			continue
 		}
-		if link.Host != host {
-			host, site = link.Host, hostname.Registered(link.Host)
-			s.addSite(nameHash(site))
-		}
+		site := hostname.Registered(link.Host)
+		s.addSite(nameHash(site))
 		all++
 		if site == s.author.Name {
 			home++

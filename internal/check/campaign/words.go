@@ -34,13 +34,20 @@ func isAnyOf(text []byte, words ...string) bool {
 	return slices.ContainsFunc(words, func(word string) bool { return len(text) == len(word) && ascii.HasPrefixFold(text, word) })
 }
 
-// disclaimerBegins matches the first line of the notice that firms put under all their mail.
-var disclaimerBegins = regexp.MustCompile(`(?i)^(?:this|the information|diese|ce|este|esta|questo|questa|dit|deze) .{0,40}` +
+var disclaimerOpeners = []string{"this ", "the information ", "diese ", "ce ", "este ", "esta ", "questo ", "questa ", "dit ", "deze "}
+
+// disclaimerGoesOn matches what follows the opener.
+var disclaimerGoesOn = regexp.MustCompile(`(?i)^.{0,40}` +
 	`(?:mail|message|communication|nachricht|courriel|mensa[jg]|bericht).{0,120}(?:confiden|privileged|vertraulich|riservat|vertrouwelijk)`)
 
+// beginsDisclaimer is true of the first line of the notice that firms put under all their mail.
 func beginsDisclaimer(line []byte) bool {
-	first, _, _ := bytes.Cut(line, []byte(" "))
-	return isAnyOf(first, "this", "the", "diese", "ce", "este", "esta", "questo", "questa", "dit", "deze") && disclaimerBegins.Match(line)
+	for _, opener := range disclaimerOpeners {
+		if ascii.HasPrefixFold(line, opener) {
+			return disclaimerGoesOn.Match(line[len(opener):])
+		}
+	}
+	return false
 }
 
 var answerSubject = regexp.MustCompile(`(?i)^\s*(?:\[[^\]]*\]\s*)*(?:re|fwd?|aw|wg|tr|rv|res|enc|sv|antw) ?:`)

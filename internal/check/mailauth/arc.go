@@ -101,7 +101,7 @@ func (v *validation) findCustodies() {
 	if !slices.ContainsFunc(v.chain.sets, v.isTrusted) {
 		return
 	}
-	authors, _ := v.message.authors()
+	authors := v.message.authors
 	if len(authors) != 1 || len(v.message.from) != 1 {
 		return
 	}

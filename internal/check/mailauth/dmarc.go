@@ -33,8 +33,8 @@ func (d DMARC) severity() int {
 	return slices.Index([]Outcome{Pass, None, PermError, TempError}, d.Outcome)
 }
 
-// authors returns the domains in From, and whether there are too many to judge.
-func (m *Message) authors() (domains []string, tooMany bool) {
+// readAuthors returns the domains in From, and whether there are too many to judge.
+func (m *Message) readAuthors() (domains []string, tooMany bool) {
 	for _, from := range m.from {
 		for claimed := range message.AddressDomains(m.value(from)) {
 			if domain, ok := resolver.Domain(claimed); ok && !slices.Contains(domains, domain) {
@@ -50,12 +50,11 @@ func (m *Message) authors() (domains []string, tooMany bool) {
 
 // judgeAuthors follows RFC 9989, section 11.5: each domain in From is judged, and the strictest applies.
 func judgeAuthors(m *Message, result *Result) DMARC {
-	domains, tooMany := m.authors()
 	var worst DMARC
 	switch {
-	case tooMany: // else a forger could bury the domain that readers show among others
+	case m.hasTooManyAuthors: // else a forger could bury the domain that readers show among others
 		worst = DMARC{Outcome: Fail, Policy: PolicyQuarantine, Reason: "too many authors"}
-	case len(domains) == 0:
+	case len(m.authors) == 0:
 		return DMARC{Outcome: PermError, Reason: "no domain in From"}
 	}
 	for _, author := range m.policies {

@@ -9,9 +9,8 @@ import (
 
 // weighingFrom adds to DMARC's finding what follows whether or not a policy is published.
 func (r Result) weighingFrom(finding check.Finding, m *Message, mail *check.Mail) check.Finding {
-	authors, _ := m.authors()
 	// A forwarder fails SPF, which says nothing against mail that its author has signed.
-	isSigned := len(authors) == 1 && !r.DMARCFailed() && r.signedBy(authors[0], Pass)
+	isSigned := len(m.authors) == 1 && !r.DMARCFailed() && r.signedBy(m.authors[0], Pass)
 	if mail.SPFWeight < 0 && (r.DMARC.Outcome == Pass || isSigned || r.ARC.Voucher != "") {
 		finding.Weight = -mail.SPFWeight
 		finding.Evidence += "; the signature makes up for SPF's " + mail.SPF
@@ -19,7 +18,7 @@ func (r Result) weighingFrom(finding check.Finding, m *Message, mail *check.Mail
 	if r.DMARC.Outcome == Pass || r.ARC.excuses() {
 		return finding
 	}
-	unproven := slices.DeleteFunc(authors, r.mayVouchFor)
+	unproven := slices.DeleteFunc(slices.Clone(m.authors), r.mayVouchFor)
 	return finding.Establishing(func(r *check.Request) { r.Content.Unproven = unproven })
 }
 

@@ -27,17 +27,16 @@ type policy struct {
 // FetchPolicies asks DNS for what Judge needs besides the keys, until ctx ends.
 // It may run beside FetchKeys, so that a silent signer cannot use up its time.
 func (v *Verifier) FetchPolicies(ctx context.Context, m *Message, in Input) {
-	domains, _ := m.authors()
 	identifiers := append(m.signingDomains(), spf.Domain(in.Helo, in.Sender), resolver.Canonical(in.SPFDomain))
 	slices.Sort(identifiers)
 	identifiers = slices.Compact(identifiers)
-	m.policies = make([]policy, len(domains))
-	resolver.Parallel(len(domains), func(i int) { m.policies[i] = v.discover(ctx, domains[i]) })
+	m.policies = make([]policy, len(m.authors))
+	resolver.Parallel(len(m.authors), func(i int) { m.policies[i] = v.discover(ctx, m.authors[i]) })
 	if !slices.ContainsFunc(m.policies, func(p policy) bool { return p.record != nil }) {
 		return
 	}
-	resolver.Parallel(len(domains)+1, func(i int) {
-		if i < len(domains) {
+	resolver.Parallel(len(m.authors)+1, func(i int) {
+		if i < len(m.authors) {
 			m.policies[i].kin = v.findKin(ctx, m.policies[i], identifiers)
 		} else if in.SPF == "" && in.IP.IsValid() {
 			m.spf = spf.Evaluate(ctx, v.dns, in.IP, in.Helo, in.Sender)

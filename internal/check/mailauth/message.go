@@ -10,9 +10,11 @@ import (
 
 // Message is a view of the bytes as received.
 type Message struct {
-	header, body []byte // the header with its last line end, the body without the blank line
-	fieldCount   int
-	from         []field // at most one more than there may be authors
+	header, body      []byte // the header with its last line end, the body without the blank line
+	fieldCount        int
+	from              []field  // at most one more than there may be authors
+	authors           []string // the domains in them
+	hasTooManyAuthors bool
 
 	signatureFields dkim.Header // at most one more than is verified
 	isSealed        bool        // it has a field of ARC's
@@ -52,6 +54,7 @@ func Read(raw []byte) *Message {
 		}
 		start = end
 	}
+	m.authors, m.hasTooManyAuthors = m.readAuthors()
 	if (m.IsSigned() || m.isSealed) && !m.isCrowded() {
 		m.fields, _ = dkim.Split(m.header)
 	}

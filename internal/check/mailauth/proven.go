@@ -24,8 +24,7 @@ func (r Result) noteProven(c *check.Content, m *Message) {
 		return
 	}
 	// With several authors, or against a strict policy, a reader could be shown one that nothing vouches for.
-	authors, _ := m.authors()
-	c.FromProven = len(authors) == 1 && !r.DMARCFailed() && slices.ContainsFunc(c.Proven, func(domain string) bool {
-		return related(authors[0], domain)
+	c.FromProven = len(m.authors) == 1 && !r.DMARCFailed() && slices.ContainsFunc(c.Proven, func(domain string) bool {
+		return related(m.authors[0], domain)
 	})
 }

@@ -37,9 +37,9 @@ func opensWith(text []byte, tag string) bool {
 }
 
 func rawTextSize(text []byte, endTag string) int {
-	at := next(text, 0, '<')
+	at := ascii.IndexFrom(text, 0, '<')
 	for at < len(text) && !opensWith(text[at:], endTag) {
-		at = next(text, at+1, '<')
+		at = ascii.IndexFrom(text, at+1, '<')
 	}
 	return at
 }
@@ -49,7 +49,7 @@ func scriptSize(text []byte) int {
 	inComment, inInnerScript := false, false
 	for at := 0; at < len(text); at++ {
 		if !inComment {
-			at = next(text, at, '<')
+			at = ascii.IndexFrom(text, at, '<')
 		}
 		switch rest := text[at:]; {
 		case len(rest) == 0, rest[0] != '<' && rest[0] != '-':

@@ -142,7 +142,7 @@ func opensMarkup(text []byte) bool {
 
 func textSize(text []byte) int {
 	for at := 1; ; at++ {
-		at = next(text, at, '<')
+		at = ascii.IndexFrom(text, at, '<')
 		// At the bound, what a last "<" opens is not known yet.
 		if at == len(text) || at == MaxToken-1 || opensMarkup(text[at:]) {
 			return at
@@ -150,21 +150,15 @@ func textSize(text []byte) int {
 	}
 }
 
-// next returns where c is from that place on, or the end.
-func next(text []byte, from int, c byte) int {
-	if at := bytes.IndexByte(text[from:], c); at >= 0 {
-		return from + at
-	}
-	return len(text)
+func pastNext(text []byte, from int, c byte) int {
+	return min(ascii.IndexFrom(text, from, c)+1, len(text))
 }
-
-func pastNext(text []byte, from int, c byte) int { return min(next(text, from, c)+1, len(text)) }
 
 const commentStart = "<!--"
 
 func commentSize(text []byte) int {
 	for at := len(commentStart); ; at++ {
-		at = next(text, at, '>')
+		at = ascii.IndexFrom(text, at, '>')
 		if at == len(text) {
 			return at
 		}

@@ -132,7 +132,7 @@ func valueAt(text []byte, at int) (value []byte, end int) {
 	}
 	at = skip(text, at+1, blank)
 	if at < len(text) && (text[at] == '"' || text[at] == '\'') {
-		end = next(text, at+1, text[at])
+		end = ascii.IndexFrom(text, at+1, text[at])
 		return text[at+1 : end], min(end+1, len(text))
 	}
 	end = skipTo(text, at, blank|closer)

@@ -3,6 +3,7 @@
 package ascii
 
 import (
+	"bytes"
 	"encoding/binary"
 	"slices"
 	"unicode/utf8"
@@ -70,4 +71,12 @@ func HasPrefixFold[T string | []byte](text T, prefix string) bool {
 		}
 	}
 	return true
+}
+
+// IndexFrom returns where c is from that place on, or the end.
+func IndexFrom(text []byte, from int, c byte) int {
+	if at := bytes.IndexByte(text[from:], c); at >= 0 {
+		return from + at
+	}
+	return len(text)
 }

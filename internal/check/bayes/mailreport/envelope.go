@@ -8,6 +8,7 @@ import (
 
 	"chkmail/internal/check"
 	"chkmail/internal/message"
+	"chkmail/internal/sys/hostname"
 )
 
 // Envelope is whom a message came from and goes to, whatever its header says.
@@ -53,9 +54,9 @@ func (e Envelope) returnsToAuthor(returned *message.Message) bool {
 	if !e.isOfBounce() || len(e.Recipients) != 1 {
 		return false
 	}
-	ours := site(check.Domain(strings.ToLower(e.Recipients[0])))
+	ours := hostname.Registered(check.Domain(strings.ToLower(e.Recipients[0])))
 	return ours != "" && slices.ContainsFunc([]string{"From", "Sender", "Return-Path"}, func(field string) bool {
-		return site(check.Domain(addressIn(returned, field))) == ours
+		return hostname.Registered(check.Domain(addressIn(returned, field))) == ours
 	})
 }
 

@@ -8,8 +8,6 @@ import (
 	"sync"
 	"unicode"
 
-	"golang.org/x/net/publicsuffix"
-
 	"chkmail/internal/message"
 )
 
@@ -142,12 +140,4 @@ func isHelpHost(host string) bool {
 		return true
 	}
 	return false
-}
-
-// site is the registered domain of a host, or the host if it has none.
-func site(host string) string {
-	if domain, err := publicsuffix.EffectiveTLDPlusOne(host); err == nil {
-		return domain
-	}
-	return host
 }
