@@ -34,15 +34,6 @@ func (v *vocabulary) lookup(hash uint32) (number uint32, known bool) {
 	return s.number, s.hash != 0
 }
 
-// fetch brings the tokens' slots into the processor's cache. Without a
-// branch between them, the reads wait for memory all at once.
-func (v *vocabulary) fetch(tokens []uint32) (sum uint32) {
-	for _, hash := range tokens {
-		sum += v.slots[spread(hash)>>(32-v.bits)].hash
-	}
-	return sum
-}
-
 func (v *vocabulary) room() int { return len(v.slots)*2/3 - v.size }
 
 // admit returns the numbers of the tokens. A full vocabulary leaves new ones

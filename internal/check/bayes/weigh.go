@@ -47,9 +47,8 @@ type clue struct {
 
 // weighing is the working memory for scoring one message.
 type weighing struct {
-	clues   []clue
-	odds    []float32
-	fetched uint32 // kept only so that the compiler keeps the fetching
+	clues []clue
+	odds  []float32
 	// What one unit of a token's weight, and of its odds, added to logit(B).
 	perWeight, perOdds float64
 }
@@ -59,7 +58,6 @@ var weighings = sync.Pool{New: func() any { return new(weighing) }}
 func (w *weighing) weigh(t *Table, tokens []uint32, strongest int) float64 {
 	w.clues, w.odds = w.clues[:0], w.odds[:0]
 	var weights, odds, evidence float64
-	w.fetched = t.vocabulary.fetch(tokens)
 	for i, hash := range tokens {
 		if number, known := t.vocabulary.lookup(hash); known {
 			w.clues = append(w.clues, clue{i, &t.entries[number]})
